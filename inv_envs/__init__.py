@@ -1,0 +1,47 @@
+"""Gymnasium environments for inventory control. Importing this package registers their ids."""
+
+from inv_envs import models
+from inv_envs.checks import param
+from inv_envs.criteria import Average, Discounted, Finite
+from inv_envs.env import InventoryEnv
+from inv_envs.errors import (
+    CoarseLatticeWarning,
+    ConvergenceError,
+    InputError,
+    InvEnvsError,
+    PolicyError,
+    TooLargeError,
+)
+from inv_envs.fields import Field, countdown
+from inv_envs.model import Model
+from inv_envs.noise import Independent, Joint, on_lattice
+from inv_envs.registry import ids, make_model, presets, register
+from inv_envs.vector import InventoryVectorEnv
+
+__all__ = [
+    "Average",
+    "CoarseLatticeWarning",
+    "ConvergenceError",
+    "Discounted",
+    "Field",
+    "Finite",
+    "Independent",
+    "InputError",
+    "InvEnvsError",
+    "InventoryEnv",
+    "InventoryVectorEnv",
+    "Joint",
+    "Model",
+    "PolicyError",
+    "TooLargeError",
+    "countdown",
+    "ids",
+    "make_model",
+    "on_lattice",
+    "param",
+    "presets",
+    "register",
+]
+
+for _env_id, _path in models.BUILT_IN.items():
+    register(_env_id, f"{models.__name__}.{_path}")

@@ -1,0 +1,135 @@
+"""Many episodes of one model, stepped by one compiled loop."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from inv_envs.arrays import Bools, Floats, Ints
+from inv_envs.intrinsics import as_floats, as_ints, pcg64_advance, pcg64_states
+from inv_envs.jit import compiled, jitable
+from inv_envs.kernels import Compiled, Laws, Shapes, action_range, noise_index, row, transition
+from inv_envs.model import Model
+
+NEVER = 2**62
+
+
+class Batch:
+    """`size` independent episodes in the model's own terms: whole states, and money.
+
+    Each has its own PCG64 stream, and draws from it exactly as a single env with that seed would.
+    """
+
+    def __init__(self, model: Model, size: int, time_limit: int | None = None) -> None:
+        self.model, self.size, self.time_limit = model, size, time_limit
+        self.states = np.zeros((size, len(model.state_fields)), dtype=np.int64)
+        self.ended = np.zeros(size, dtype=bool)
+        self._elapsed = np.zeros(size, dtype=np.int64)
+        self._streams = np.zeros((size, 4), dtype=np.uint64)
+        self._action_ends = np.array([[f.low, f.high] for f in model.action_fields])
+        self._no_info = np.empty((0, size))
+
+    def seed(self, seeds: Iterable[int | None], which: Any = slice(None)) -> None:
+        self._streams[which] = pcg64_states(seeds)
+
+    def restart(self, which: Bools) -> None:
+        """Begin a new episode wherever `which` is true."""
+        start = Compiled.of(self.model).start
+        _restart(start, which, self.states, self._elapsed, self._streams)
+        self.ended[which] = False
+
+    def step(self, actions: Ints, with_info: bool = False) -> tuple[Floats, Bools, Bools, Floats]:
+        """Step each running episode, and restart each ended one with a reward of 0.
+
+        Returns the rewards, terminations, truncations, and one row for each of `info_names`.
+        Raises `IndexError`, having changed nothing, if an action is outside its fields.
+        """
+        model, size = self.model, self.size
+        code = Compiled.of(model)
+        rewards, ends = np.empty(size), np.empty((2, size), dtype=bool)
+        info = np.empty((len(model.info_names), size)) if with_info else self._no_info
+        clock = -1 if model.clock is None else model.clock
+        if not code.bind(_step)(
+            code.noise, code.start, clock, self.time_limit or NEVER, self._action_ends,
+            actions, self.states, self.ended, self._elapsed, self._streams, rewards, ends, info,
+        ):  # fmt: skip
+            raise IndexError("An action is outside its fields.")
+        return rewards, ends[0], ends[1], info
+
+
+def action_ranges(model: Model, states: Ints) -> tuple[Ints, Ints]:
+    """The model's `action_range` for each state."""
+    ends = np.array(
+        [[[f.low for f in model.action_fields]], [[f.high for f in model.action_fields]]]
+    )
+    lowest, highest = np.repeat(ends, len(states), axis=1)
+    if type(model).action_range is not Model.action_range:
+        Compiled.of(model).bind(_action_ranges)(np.ascontiguousarray(states), lowest, highest)
+    return lowest, highest
+
+
+@jitable
+def _draw(laws: Laws, law: int, streams: Any, i: Any) -> Any:
+    """The row of an outcome of a law, by inversion of the next number of stream i."""
+    high, low = pcg64_advance(streams[i, 0], streams[i, 1], streams[i, 2], streams[i, 3])
+    streams[i, 0], streams[i, 1] = high, low
+    folded, turn = high ^ low, high >> np.uint64(58)
+    bits = (folded >> turn) | (folded << ((np.uint64(64) - turn) & np.uint64(63)))
+    uniform = np.int64(bits >> np.uint64(11)) * 2.0**-53
+    found = np.uint64(laws.guide[law, np.uint32(uniform * laws.guide.shape[1])])
+    while laws.thresholds[found] <= uniform:
+        found += np.uint64(1)
+    return found
+
+
+@compiled
+def _restart(start: Laws, which: Bools, states: Ints, elapsed: Ints, streams: Any) -> None:
+    for i in range(len(which)):
+        if which[i]:
+            drawn = _draw(start, 0, streams, i)
+            for column in range(states.shape[1]):
+                states[i, column] = start.outcomes[drawn, column]
+            elapsed[i] = 0
+
+
+def _step(
+    model: Any, shapes: Shapes, noise: Laws, start: Laws, clock: int, time_limit: int,
+    action_ends: Ints, actions: Ints, states: Ints, ended: Bools, elapsed: Ints, streams: Any,
+    rewards: Floats, ends: Bools, info: Floats,
+) -> bool:  # fmt: skip
+    outside = 0  # gets a sign bit from any action beyond either end
+    for i in range(len(states)):
+        for j in range(len(shapes.action)):
+            outside |= (actions[i, j] - action_ends[j, 0]) | (action_ends[j, 1] - actions[i, j])
+    if outside < 0:
+        return False
+
+    for i in range(len(states)):
+        if ended[i]:
+            after = row(start.outcomes, _draw(start, 0, streams, i), shapes.state)
+            rewards[i], elapsed[i] = 0.0, 0
+            for j in range(len(info)):
+                info[j, i] = 0.0
+        else:
+            state, action = row(states, i, shapes.state), row(actions, i, shapes.action)
+            drawn = _draw(noise, noise_index(model, state, action), streams, i)
+            result = transition(model, state, action, row(noise.outcomes, drawn, shapes.noise))
+            after, rewards[i] = as_ints(result[0]), result[1]
+            elapsed[i] += 1
+            if len(info):
+                details = as_floats(result[2])
+                for j in range(len(details)):
+                    info[j, i] = details[j]
+        for j in range(len(after)):
+            states[i, j] = after[j]
+        terminated, truncated = clock >= 0 and states[i, clock] == 0, elapsed[i] >= time_limit
+        ends[0, i], ends[1, i], ended[i] = terminated, truncated, terminated | truncated
+    return True
+
+
+def _action_ranges(model: Any, shapes: Shapes, states: Ints, lowest: Ints, highest: Ints) -> None:
+    for i in range(len(states)):
+        ends = action_range(model, row(states, i, shapes.state))
+        low, high = as_ints(ends[0]), as_ints(ends[1])
+        for j in range(len(low)):
+            lowest[i, j], highest[i, j] = low[j], high[j]

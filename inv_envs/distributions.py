@@ -1,0 +1,244 @@
+"""Distributions as users give them: `{"kind": ...}` dictionaries or frozen scipy.stats laws."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from inv_envs.arrays import Floats
+from inv_envs.checks import NON_NEGATIVE, POSITIVE, Check, ListOf, Number
+from inv_envs.errors import InputError, unknown
+
+
+class Distribution:
+    """A law on the real line, in the paper's units. `inv_envs.noise.on_lattice` rounds it."""
+
+    kind: ClassVar[str]
+    checks: ClassVar[dict[str, Check]]
+    discrete: ClassVar[bool] = False
+
+    def sf(self, x: Any) -> Floats:
+        """P(X > x), elementwise."""
+        raise NotImplementedError
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and the standard deviation."""
+        raise NotImplementedError
+
+    def as_keyword(self) -> Any:
+        """The law as a user would write it."""
+        entries = {key: getattr(self, key) for key in self.checks}
+        listed = {key: list(v) if isinstance(v, tuple) else v for key, v in entries.items()}
+        return {"kind": self.kind, **listed}
+
+    def validate(self, name: str) -> None:
+        """Check what involves several entries."""
+
+
+@dataclass(frozen=True)
+class Constant(Distribution):
+    value: float
+    kind, discrete = "constant", True
+    checks: ClassVar = {"value": Number()}
+
+    def sf(self, x: Any) -> Floats:
+        return np.less(x, self.value).astype(float)
+
+    def moments(self) -> tuple[float, float]:
+        return self.value, 0.0
+
+
+@dataclass(frozen=True)
+class Table(Distribution):
+    values: tuple[float, ...]
+    probs: tuple[float, ...]
+    kind, discrete = "table", True
+    checks: ClassVar = {"values": ListOf(Number()), "probs": ListOf(NON_NEGATIVE)}
+
+    def validate(self, name: str) -> None:
+        if len(self.values) != len(self.probs):
+            raise InputError(
+                f"{name} has {len(self.values)} values but {len(self.probs)} probs. "
+                "Give one probability for each value."
+            )
+        if abs(sum(self.probs) - 1) > 1e-9:
+            raise InputError(
+                f"{name} has probs that sum to {sum(self.probs):.10g}, not 1. "
+                "Divide each by their sum."
+            )
+
+    def sf(self, x: Any) -> Floats:
+        order = np.argsort(self.values)
+        from_here = np.append(np.cumsum(np.take(self.probs, order)[::-1])[::-1], 0.0)
+        return from_here[np.searchsorted(np.take(self.values, order), x, "right")] / from_here[0]
+
+    def moments(self) -> tuple[float, float]:
+        mean = float(np.dot(self.values, self.probs))
+        return mean, math.sqrt(np.dot(np.subtract(self.values, mean) ** 2, self.probs))
+
+
+@dataclass(frozen=True)
+class Poisson(Distribution):
+    mean: float
+    kind, discrete = "poisson", True
+    checks: ClassVar = {"mean": NON_NEGATIVE}
+
+    def sf(self, x: Any) -> Floats:
+        return np.where(np.less(x, 0), 1.0, special.pdtrc(np.floor(np.maximum(x, 0)), self.mean))
+
+    def moments(self) -> tuple[float, float]:
+        return self.mean, math.sqrt(self.mean)
+
+
+@dataclass(frozen=True)
+class Geometric(Distribution):
+    """Geometric on 0, 1, 2, ..."""
+
+    mean: float
+    kind, discrete = "geometric", True
+    checks: ClassVar = {"mean": POSITIVE}
+
+    def sf(self, x: Any) -> Floats:
+        return (self.mean / (1 + self.mean)) ** np.maximum(np.floor(x) + 1, 0)
+
+    def moments(self) -> tuple[float, float]:
+        return self.mean, math.sqrt(self.mean * (1 + self.mean))
+
+
+@dataclass(frozen=True)
+class Exponential(Distribution):
+    mean: float
+    kind = "exponential"
+    checks: ClassVar = {"mean": POSITIVE}
+
+    def sf(self, x: Any) -> Floats:
+        return np.exp(-np.maximum(x, 0) / self.mean)
+
+    def moments(self) -> tuple[float, float]:
+        return self.mean, self.mean
+
+
+@dataclass(frozen=True)
+class Gamma(Distribution):
+    mean: float
+    sd: float
+    kind = "gamma"
+    checks: ClassVar = {"mean": POSITIVE, "sd": POSITIVE}
+
+    def sf(self, x: Any) -> Floats:
+        shape = (self.mean / self.sd) ** 2
+        return special.gammaincc(shape, np.maximum(x, 0) * shape / self.mean)
+
+    def moments(self) -> tuple[float, float]:
+        return self.mean, self.sd
+
+
+@dataclass(frozen=True)
+class Normal(Distribution):
+    mean: float
+    sd: float
+    kind = "normal"
+    checks: ClassVar = {"mean": Number(), "sd": NON_NEGATIVE}
+
+    def sf(self, x: Any) -> Floats:
+        if self.sd == 0:
+            return Constant(self.mean).sf(x)
+        return special.ndtr(np.subtract(self.mean, x) / self.sd)
+
+    def moments(self) -> tuple[float, float]:
+        return self.mean, self.sd
+
+
+@dataclass(frozen=True)
+class Uniform(Distribution):
+    """Continuous uniform. For equally likely integers, use a table."""
+
+    low: float
+    high: float
+    kind = "uniform"
+    checks: ClassVar = {"low": Number(), "high": Number()}
+
+    def validate(self, name: str) -> None:
+        if self.low >= self.high:
+            raise InputError(f"{name} needs low < high, not {self.low:g} and {self.high:g}.")
+
+    def sf(self, x: Any) -> Floats:
+        return np.clip(np.subtract(self.high, x) / (self.high - self.low), 0.0, 1.0)
+
+    def moments(self) -> tuple[float, float]:
+        return (self.low + self.high) / 2, (self.high - self.low) / math.sqrt(12)
+
+
+@dataclass(frozen=True)
+class Scipy(Distribution):
+    """A frozen scipy.stats law."""
+
+    law: Any
+    kind = "scipy"
+
+    @property
+    def discrete(self) -> bool:  # type: ignore[override]
+        return hasattr(self.law, "pmf")
+
+    def validate(self, name: str) -> None:
+        if np.ndim(self.law.mean()) or not np.isfinite(self.moments()).all():
+            raise InputError(f"{name} must be one law with a finite mean and variance.")
+
+    def sf(self, x: Any) -> Floats:
+        return np.asarray(self.law.sf(x), dtype=float)
+
+    def moments(self) -> tuple[float, float]:
+        return float(self.law.mean()), float(self.law.std())
+
+    def as_keyword(self) -> Any:
+        return self.law
+
+
+KINDS: dict[str, type[Distribution]] = {
+    law.kind: law
+    for law in (Constant, Table, Poisson, Geometric, Exponential, Gamma, Normal, Uniform)
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Law(Check):
+    """The check of a keyword that takes a distribution.
+
+    `in_units` is False for a law that is not a quantity of stock, such as a multiplier, which
+    `unit` therefore cannot be too coarse for.
+    """
+
+    in_units: bool = True
+
+    def __call__(self, name: str, value: Any) -> Distribution:
+        if isinstance(value, Distribution):
+            value = value.as_keyword()
+        if isinstance(value, Mapping) and "kind" in value:
+            law = _from_dictionary(name, value)
+        elif hasattr(value, "dist") and hasattr(value, "sf"):
+            law = Scipy(value)
+        else:
+            raise InputError(
+                f'{name} must be a distribution, such as {{"kind": "poisson", "mean": 5}} or a '
+                f"frozen scipy.stats law, not {value!r}."
+            )
+        law.validate(name)
+        return law
+
+    def __str__(self) -> str:
+        return "a distribution"
+
+
+def _from_dictionary(name: str, given: Mapping[str, Any]) -> Distribution:
+    if not isinstance(given["kind"], str) or given["kind"] not in KINDS:
+        raise unknown(f"kind of {name}", given["kind"], KINDS)
+    law = KINDS[given["kind"]]
+    for key in given.keys() - {"kind", *law.checks}:
+        raise unknown(f"entry of the {law.kind} {name}", key, law.checks)
+    for key in law.checks.keys() - given.keys():
+        raise InputError(f"{name} lacks {key!r}: a {law.kind} needs {' and '.join(law.checks)}.")
+    return law(**{key: check(f"{name}[{key!r}]", given[key]) for key, check in law.checks.items()})

@@ -1,0 +1,187 @@
+"""Randomness on the integer lattice: what a step draws, and where an episode starts."""
+
+import functools
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from inv_envs.arrays import Floats, Ints, Point
+from inv_envs.distributions import Distribution
+from inv_envs.errors import TooLargeError
+
+TAIL = 1e-9
+"""An unbounded law ends where less mass than this is left; its last point takes that mass."""
+
+MAX_OUTCOMES = 5_000_000
+"""A law with more outcomes is never tabulated. It can still be drawn from, more slowly."""
+
+
+class Noise:
+    """A law over finitely many integer vectors. Subclasses give `size` and `tabulate`."""
+
+    size: int
+    """An upper bound on the number of outcomes, known without listing them."""
+
+    def tabulate(self) -> tuple[Ints, Floats]:
+        """Every outcome, one per row, and its probability."""
+        raise NotImplementedError
+
+    def draw_untabulated(self, rng: np.random.Generator) -> Point:
+        """One outcome of a law that is too large to tabulate."""
+        raise self._too_large()
+
+    @cached_property
+    def table(self) -> tuple[Ints, Floats]:
+        """The outcomes that can occur, and their probabilities."""
+        if self.size > MAX_OUTCOMES:
+            raise self._too_large()
+        outcomes, probs = self.tabulate()
+        return np.ascontiguousarray(outcomes[probs > 0], dtype=np.int64), probs[probs > 0]
+
+    @cached_property
+    def thresholds(self) -> Floats:
+        """Outcome k of `table` is drawn when a uniform number first falls below entry k."""
+        return np.append(np.cumsum(self.table[1])[:-1], np.inf)
+
+    @cached_property
+    def _as_lists(self) -> tuple[list[Point], list[float]]:
+        return list(map(tuple, self.table[0].tolist())), self.thresholds.tolist()
+
+    def draw(self, rng: np.random.Generator) -> Point:
+        """One outcome, by inversion of one uniform number, exactly as the vector env draws it."""
+        if self.size <= 20_000:  # lists are faster to search, but ten times larger
+            outcomes, thresholds = self._as_lists
+            return outcomes[bisect_right(thresholds, rng.random())]
+        if self.size > MAX_OUTCOMES:
+            return self.draw_untabulated(rng)
+        return tuple(self.table[0][self.thresholds.searchsorted(rng.random(), "right")].tolist())
+
+    def _too_large(self) -> TooLargeError:
+        return TooLargeError(
+            f"A distribution has {self.size:,} lattice points, and at most {MAX_OUTCOMES:,} can "
+            "be tabulated. Raise unit, or narrow the distribution."
+        )
+
+
+class Joint(Noise):
+    """A law given by its table: `Joint([(0, 0), (1, 2)], [0.4, 0.6])`."""
+
+    def __init__(self, outcomes: Any, probs: Any) -> None:
+        self._probs = np.asarray(probs, dtype=float)
+        self.size = len(self._probs)
+        self._outcomes = np.asarray(outcomes, dtype=np.int64).reshape(self.size, -1)
+
+    def tabulate(self) -> tuple[Ints, Floats]:
+        return self._outcomes, self._probs
+
+
+class Independent(Noise):
+    """Independent laws side by side. A plain integer is a component that is certain."""
+
+    def __init__(self, *parts: Noise | int) -> None:
+        self.parts = [part if isinstance(part, Noise) else Joint([part], [1]) for part in parts]
+        self.size = math.prod(part.size for part in self.parts)
+
+    def tabulate(self) -> tuple[Ints, Floats]:
+        outcomes, probs = self.parts[0].table
+        for part in self.parts[1:]:
+            more, more_probs = part.table
+            left, right = np.repeat(outcomes, len(more), axis=0), np.tile(more, (len(probs), 1))
+            outcomes, probs = np.hstack([left, right]), np.outer(probs, more_probs).ravel()
+        return outcomes, probs
+
+    def draw_untabulated(self, rng: np.random.Generator) -> Point:
+        return tuple(value for part in self.parts for value in part.draw(rng))
+
+
+class Lattice(Noise):
+    """A law on the integers `low..high`, given by `sf(k)` = P(X > k) for `low <= k < high`."""
+
+    def __init__(self, low: int, high: int, sf: Callable[[Any], Any]) -> None:
+        self.low, self.high, self._sf = low, high, sf
+        self.size = high - low + 1
+
+    @classmethod
+    def from_pmf(cls, pmf: Any, low: int = 0) -> "Lattice":
+        """The law with P(X = low + k) = pmf[k]."""
+        beyond = np.append(np.cumsum(np.asarray(pmf, dtype=float)[:0:-1])[::-1], 0.0)
+        return cls(low, low + len(pmf) - 1, lambda k: beyond[k - low])
+
+    @cached_property
+    def points(self) -> Ints:
+        if self.size > MAX_OUTCOMES:
+            raise self._too_large()
+        return np.arange(self.low, self.high + 1)
+
+    @cached_property
+    def pmf(self) -> Floats:
+        """The probability of each of `points`."""
+        beyond = np.concatenate([[1.0], self._sf(self.points[:-1]), [0.0]])
+        return np.maximum(beyond[:-1] - beyond[1:], 0.0)
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.points @ self.pmf)
+
+    @cached_property
+    def sd(self) -> float:
+        return math.sqrt((self.points - self.mean) ** 2 @ self.pmf)
+
+    @cached_property
+    def _cdf(self) -> Floats:
+        return np.concatenate([[0.0], np.cumsum(self.pmf)[:-1], [1.0]])
+
+    def cdf(self, k: Any) -> Floats:
+        """P(X <= k) for any integers k."""
+        return self._cdf[np.clip(np.add(k, 1 - self.low), 0, self.size)]
+
+    def quantile(self, ratio: float) -> float:
+        """The newsvendor level: the first point whose cdf reaches `ratio`; infinite from 1 up."""
+        if ratio >= 1:
+            return math.inf
+        return self.low + int(np.searchsorted(self._cdf[1:], ratio - 1e-12))
+
+    def tabulate(self) -> tuple[Ints, Floats]:
+        return self.points[:, None], self.pmf
+
+    def draw_untabulated(self, rng: np.random.Generator) -> Point:
+        beyond = 1 - rng.random()
+        return (_bisect(lambda k: self._sf(k) < beyond, self.low, self.high),)
+
+
+@functools.lru_cache(maxsize=4096)
+def on_lattice(
+    law: Distribution, unit: float = 1.0, *, shift: float = 0.0, signed: bool = False
+) -> Lattice:
+    """Round `shift + X` to the nearest multiple of `unit`, a half downwards.
+
+    Negative values count as 0 unless `signed`. Tails below `TAIL` fold into the end points.
+    """
+    half = 0.5 + 1e-9 if law.discrete else 0.5  # an atom on a half must not depend on rounding
+
+    def sf(k: Any) -> Any:
+        return law.sf((k + half) * unit - shift)
+
+    high = _first_integer(lambda k: sf(k) < TAIL)
+    if signed:
+        return Lattice(_first_integer(lambda k: 1 - sf(k) >= TAIL), high, sf)
+    return Lattice(0, max(high, 0), sf)
+
+
+def _first_integer(holds: Callable[[int], Any]) -> int:
+    """The first integer at which a monotone condition holds."""
+    reach = 64
+    while holds(-reach) or not holds(reach):
+        reach *= 16
+        if reach > 2**60:
+            raise TooLargeError("A distribution spans more than 2**60 lattice points. Raise unit.")
+    return _bisect(holds, -reach, reach)
+
+
+def _bisect(holds: Callable[[int], Any], low: int, high: int) -> int:
+    """The first of `low..high - 1` at which a monotone condition holds, or else `high`."""
+    return low + bisect_right(range(low, high), False, key=lambda k: bool(holds(k)))

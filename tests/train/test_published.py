@@ -1,0 +1,15 @@
+"""The papers' printed numbers. The factorial studies run with `inv-envs reproduce --full`."""
+
+from tests.contract.cases import every_id
+from train.reproduce.records import load, recompute
+
+WITHOUT_NUMBERS = {"ContractManufacturer-v0", "PriorityPricing-v0"}
+
+
+@every_id
+def test_quick_records_match(env_id):
+    records = load(env_id)
+    assert bool(records) != (env_id in WITHOUT_NUMBERS)
+    assert all(bool(record.reason) == (record.status != "reproduces") for record in records)
+    ours = [(record, recompute(record)) for record in records if not record.study]
+    assert [(r.source, r.quantity, value) for r, value in ours if not r.matches(value)] == []

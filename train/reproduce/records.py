@@ -1,0 +1,93 @@
+"""Published numbers: loading them, recomputing them and judging the result."""
+
+import json
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+import baselines
+import exact
+from inv_envs.errors import CoarseLatticeWarning
+from inv_envs.model import Model
+from inv_envs.registry import companion, make_model, model_class
+
+
+@dataclass(frozen=True)
+class Record:
+    """One printed number, or one printed row of numbers.
+
+    Attributes:
+        status: "reproduces", "erratum" or "unclear". The labels are model-labelled.
+        reference: For the last two, what an independent solver computes; `reason` says why it
+            differs from the printed number.
+        study: The number summarises a factorial study, which takes minutes.
+        filter: Which of the study's instances it covers, if `quantity` does not say.
+    """
+
+    env_id: str
+    source: str
+    keywords: dict[str, Any]
+    quantity: str
+    published: Any
+    tolerance: float
+    status: str = "reproduces"
+    reference: Any = None
+    reason: str = ""
+    study: bool = False
+    filter: dict[str, Any] = field(default_factory=dict)
+
+    def model(self, **changes: Any) -> Any:
+        """The record's instance."""
+        return make_model(self.env_id, **{**self.keywords, **changes})
+
+    def matches(self, ours: Any) -> bool:
+        """Whether our figure is the printed one or, where that is wrong, the reference."""
+        expected = self.published if self.status == "reproduces" else self.reference
+        if np.shape(ours) != np.shape(expected):
+            return False
+        return bool(np.allclose(ours, expected, rtol=0, atol=self.tolerance + 1e-9))
+
+
+def load(env_id: str) -> list[Record]:
+    """An env's records; none if its paper prints no numbers."""
+    module = _module(env_id)
+    if module is None:
+        return []
+    data = json.loads(Path(str(module.__file__)).with_suffix(".json").read_text(encoding="utf-8"))
+    records = []
+    for entry in data["records"]:
+        keywords = data["instances"][entry.pop("instance")]
+        reason = data["reasons"][entry.pop("reason")] if "reason" in entry else ""
+        records.append(Record(env_id, keywords=keywords, reason=reason, **entry))
+    return records
+
+
+def recompute(record: Record) -> Any:
+    """Our figure for a record, as plain numbers."""
+    module = _module(record.env_id)
+    assert module is not None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CoarseLatticeWarning)  # a record fixes its own lattice
+        return np.asarray(module.compute(record)).tolist()
+
+
+def common_quantity(model: Model, quantity: str) -> float:
+    """The quantities that any model has: `value`, `baseline:<name>` and `gap_percent:<name>`."""
+    if quantity == "value":
+        return exact.solve(model).value
+    kind, name = quantity.split(":")
+    score = exact.evaluate(model, baselines.make(name, model))
+    return {"baseline": score.value, "gap_percent": 100 * score.gap}[kind]
+
+
+def _module(env_id: str) -> ModuleType | None:
+    try:
+        return companion(model_class(env_id), "train.reproduce.models")
+    except ModuleNotFoundError as error:
+        if not str(error.name).startswith("train.reproduce.models."):
+            raise
+        return None
