@@ -25,6 +25,9 @@ def agent_rule(agent: Any, env: Unwrapped) -> Rule:
     normalizer = _normalizer(agent, env)
     is_masked = "action_masks" in inspect.signature(agent.predict).parameters
     masker = env.masker or (trained_on and trained_on.masker)
+    offset = (
+        0 if agent.action_space == encoding.action_space() else encoding.zero_based_actions()[1]
+    )
 
     def predict(states: Ints) -> Ints:
         observations, masks = encoding.observe(states), {}
@@ -35,7 +38,8 @@ def agent_rule(agent: Any, env: Unwrapped) -> Rule:
         elif is_masked:
             masks["action_masks"] = encoding.masks(*action_ranges(encoding.model, states))
         try:
-            return encoding.decode(agent.predict(observations, deterministic=True, **masks)[0])
+            actions, _ = agent.predict(observations, deterministic=True, **masks)
+            return encoding.decode(actions + offset)
         except ValueError as error:
             if len(states) > 1:  # halve the batch until one observation is to blame
                 predict(states[: len(states) // 2])
@@ -64,7 +68,7 @@ def encoding_of(agent: Any, model: Model) -> Encoding | None:
 def _fits(agent: Any, encoding: Encoding) -> bool:
     return bool(
         agent.observation_space == encoding.observation_space()
-        and agent.action_space == encoding.action_space()
+        and agent.action_space in (encoding.action_space(), encoding.zero_based_actions()[0])
     )
 
 

@@ -76,13 +76,9 @@ def _common(copies: list[Unwrapped]) -> Unwrapped:
 
 
 def _check_time_limit(encoding: Encoding, limit: int | None) -> None:
-    model = encoding.model
-    if limit is not None and model.clock is not None:
-        steps = model.state_fields[model.clock].high * getattr(
-            model.criterion, "steps_per_period", 1
+    steps = encoding.model.episode_steps
+    if limit is not None and steps is not None and limit < steps:
+        raise PolicyError(
+            f"max_episode_steps={limit} cuts the {steps}-step episode short, which changes the "
+            "problem. Shorten the horizon instead."
         )
-        if limit < steps:
-            raise PolicyError(
-                f"max_episode_steps={limit} cuts the {steps}-step episode short, which changes "
-                "the problem. Shorten the horizon instead."
-            )

@@ -87,6 +87,15 @@ class Encoding:
             return spaces.Discrete(sizes[0], start=low[0])
         return spaces.MultiDiscrete(list(sizes), start=low)
 
+    def zero_based_actions(self) -> tuple[spaces.Space[Any], Any]:
+        """The action space for libraries that count from 0, and what to add to their actions."""
+        space = self.action_space()
+        if isinstance(space, spaces.Discrete):
+            return spaces.Discrete(space.n), space.start
+        if isinstance(space, spaces.MultiDiscrete):
+            return spaces.MultiDiscrete(space.nvec), space.start
+        return space, 0
+
     def observe(self, states: Ints) -> np.ndarray:
         """The observations of states, as a new array."""
         return self.state.shown(states) if self._features is None else self._features(states)

@@ -143,6 +143,13 @@ class Model:
         """The position of the clock among the state fields, if the model has one."""
         return next((i for i, field in enumerate(self.state_fields) if field.clock), None)
 
+    @property
+    def episode_steps(self) -> int | None:
+        """The steps of an episode under a finite horizon; None for an unending model."""
+        if self.clock is None:
+            return None
+        return self.state_fields[self.clock].high * getattr(self.criterion, "steps_per_period", 1)
+
     def is_terminal(self, states: Ints) -> Bools:
         if self.clock is None:
             return np.zeros(len(states), dtype=bool)

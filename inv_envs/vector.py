@@ -55,7 +55,7 @@ class InventoryVectorEnv(VectorEnv):
         self.time_limit = min(limits, default=None)
         self.batch = Batch(self.model, self.num_envs, self.time_limit)
 
-        self._with_info = Flag()("info", info) and bool(self.model.info_names)
+        self.with_info = Flag()("info", info) and bool(self.model.info_names)
         self._mask_names = [f"_{name}" for name in self.model.info_names]
         self._started = False
         state = self.encoding.state
@@ -85,8 +85,8 @@ class InventoryVectorEnv(VectorEnv):
             self.autoreset_mode is AutoresetMode.DISABLED and batch.ended.any()
         ):
             raise gym.error.ResetNeeded("An episode is not running. Call reset() before step().")
-        stepped = ~batch.ended if self._with_info else batch.ended
-        rewards, terminated, truncated, details = self.advance(actions, self._with_info)
+        stepped = ~batch.ended if self.with_info else batch.ended
+        rewards, terminated, truncated, details = self.advance(actions, self.with_info)
         observations = self._observe()
         if self.autoreset_mode is not AutoresetMode.SAME_STEP or not batch.ended.any():
             return observations, rewards, terminated, truncated, self._info(details, stepped)
@@ -135,7 +135,7 @@ class InventoryVectorEnv(VectorEnv):
         return states.copy() if self._plain_states else self.encoding.observe(states)
 
     def _info(self, details: Floats, stepped: Bools) -> dict[str, Any]:
-        if not self._with_info or not stepped.any():
+        if not self.with_info or not stepped.any():
             return {}
         info: dict[str, Any] = dict.fromkeys(self._mask_names, stepped)
         info.update(zip(self.model.info_names, details, strict=True))
