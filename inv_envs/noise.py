@@ -145,6 +145,15 @@ class Lattice(Noise):
             return math.inf
         return self.low + int(np.searchsorted(self._cdf[1:], ratio - 1e-12))
 
+    def total(self, count: int) -> "Lattice":
+        """The law of the sum of `count` independent draws."""
+        size = count * (self.size - 1) + 1
+        if size > MAX_OUTCOMES:
+            raise Lattice(0, size - 1, self._sf)._too_large()
+        padded = 1 << size.bit_length()
+        pmf = np.fft.irfft(np.fft.rfft(self.pmf, padded) ** count, padded)[:size]
+        return Lattice.from_pmf(pmf, count * self.low)
+
     def tabulate(self) -> tuple[Ints, Floats]:
         return self.points[:, None], self.pmf
 
