@@ -157,9 +157,12 @@ class Lattice(Noise):
     def tabulate(self) -> tuple[Ints, Floats]:
         return self.points[:, None], self.pmf
 
+    def invert(self, uniform: float) -> int:
+        """The first point whose cdf exceeds `uniform`, found without tabulating the law."""
+        return _bisect(lambda k: self._sf(k) < 1 - uniform, self.low, self.high)
+
     def draw_untabulated(self, rng: np.random.Generator) -> Point:
-        beyond = 1 - rng.random()
-        return (_bisect(lambda k: self._sf(k) < beyond, self.low, self.high),)
+        return (self.invert(rng.random()),)
 
 
 @functools.lru_cache(maxsize=4096)
