@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 
 import baselines
 import exact
-from inv_envs.errors import CoarseLatticeWarning
+from inv_envs.errors import CoarseLatticeWarning, InvEnvsError
 from inv_envs.model import Model
 from inv_envs.registry import companion, make_model, model_class
 
@@ -52,6 +52,25 @@ class Record:
         return bool(np.allclose(ours, expected, rtol=0, atol=self.tolerance + 1e-9))
 
 
+@dataclass(frozen=True)
+class Outcome:
+    """A record with our figure, or with the `error` that computing it raised."""
+
+    record: Record
+    ours: Any = None
+    error: str = ""
+
+    @property
+    def verdict(self) -> str:
+        """The record's status if our figure bears it out, and otherwise "mismatch"."""
+        agrees = not self.error and self.record.matches(self.ours)
+        return self.record.status if agrees else "mismatch"
+
+    def as_data(self) -> dict[str, Any]:
+        found = {"ours": self.ours, "verdict": self.verdict, "error": self.error or None}
+        return {**asdict(self.record), **found}
+
+
 def load(env_id: str) -> list[Record]:
     """An env's records; none if its paper prints no numbers."""
     module = _module(env_id)
@@ -73,6 +92,14 @@ def recompute(record: Record) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CoarseLatticeWarning)  # a record fixes its own lattice
         return np.asarray(module.compute(record)).tolist()
+
+
+def check(record: Record) -> Outcome:
+    """Recompute a record. One that fails is a mismatch, and does not stop the others."""
+    try:
+        return Outcome(record, recompute(record))
+    except InvEnvsError as error:
+        return Outcome(record, error=str(error))
 
 
 def common_quantity(model: Model, quantity: str) -> float:

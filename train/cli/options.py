@@ -1,0 +1,55 @@
+"""The arguments and options that commands share. A command gives each its default:
+
+def solve(env_id: EnvId = None, preset: Preset = None, settings: Settings = None,
+          config: Config = None, as_json: Json = False, max_size: MaxSize = None)
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from train.instances import Instance
+
+EnvId = Annotated[
+    str | None,
+    Argument(metavar="ENV_ID", help="An environment, such as TwoMarket-v0.", show_default=False),
+]
+Preset = Annotated[str | None, Option("--preset", metavar="NAME", help="A named instance.")]
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a keyword: horizon=6, 'capacity=[80, 120]', 'demand=poisson(mean=5)'. "
+        "Repeat it for several.",
+    ),
+]
+Config = Annotated[
+    Path | None, Option("--config", metavar="FILE", help="Keywords in a .toml or .json file.")
+]
+Json = Annotated[
+    bool, Option("--json", help="Print one JSON document, and all else on standard error.")
+]
+MaxSize = Annotated[
+    float | None, Option("--max-size", metavar="SIZE", help="Replace the size limit, as in 2e8.")
+]
+Plot = Annotated[
+    Path | None, Option("--plot", metavar="FILE", help="Draw the policy, as .png, .svg or .pdf.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace output files that exist.")]
+TextEncoding = Annotated[
+    str | None,
+    Option("--encoding", metavar="NAME", help="A table's code page, if not Unicode: cp1252, ..."),
+]
+
+
+def instance(
+    env_id: str | None, preset: str | None, settings: Sequence[str] | None, config: Path | None
+) -> "Instance":
+    """The `env_id` and `keywords` that the options describe; `make_env()` makes the env."""
+    from train.instances import choose
+
+    return choose(env_id, preset, settings, config)

@@ -1,0 +1,203 @@
+"""What commands print. Text is never read as markup, so a user's names appear as they are."""
+
+import contextlib
+import math
+import re
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from exact import Score
+
+PIPED_WIDTH = 120
+LONGEST_LEVELS = 200
+"""A list of levels is cut at this many characters; --json has all of it."""
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+@contextlib.contextmanager
+def document(as_json: bool) -> Iterator[dict[str, Any]]:
+    """Yield the dictionary that --json prints when the block ends.
+
+    Under --json, whatever the block prints goes to standard error, a user's policy's prints too.
+    """
+    from inv_envs.files import dumps
+
+    content: dict[str, Any] = {}
+    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+        yield content
+    if as_json:
+        print(dumps(content))
+
+
+def console(*, stderr: bool = False) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    width = None if stream.isatty() else PIPED_WIDTH
+    return Console(file=stream, width=width, markup=False, highlight=False, emoji=False)
+
+
+def text(content: Any, style: str = "") -> Text:
+    """Plain text, with the characters that would steer a terminal made visible."""
+    if isinstance(content, Text):
+        return content
+    return Text(_CONTROL.sub(lambda found: repr(found[0])[1:-1], str(content)), style)
+
+
+def say(content: Any = "", style: str = "") -> None:
+    console().print(text(content, style), soft_wrap=True)
+
+
+def complain(kind: str, message: Any, style: str = "bold red") -> None:
+    """One line on standard error."""
+    line = Text.assemble((f"{kind}: ", style), text(re.sub(r"\s*\n\s*", " ", str(message))))
+    console(stderr=True).print(line, soft_wrap=True)
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "") -> None:
+    """Print a table. A column whose name starts with ">" is for numbers, and is set right."""
+    grid = Table(
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+        show_header=any(name.strip(">") for name in columns),
+        border_style="dim",
+    )
+    for name in columns:
+        is_number = name.startswith(">")
+        heading = text(name.removeprefix(">"))
+        grid.add_column(heading, justify="right" if is_number else "left", overflow="fold")
+    for row in rows:
+        grid.add_row(*map(text, row))
+    say()
+    if title:
+        say(title, "bold cyan")
+    console().print(grid)
+
+
+def money(amount: float, scale: float | None = None) -> str:
+    """An amount, with the decimals that give `scale` (by default itself) six digits."""
+    if not math.isfinite(amount):
+        return "n/a" if math.isnan(amount) else str(amount)
+    size = abs(amount if scale is None else scale)
+    decimals = min(max(5 - math.floor(math.log10(size)), 2), 8) if size > 1e-9 else 2
+    return f"{amount:z,.{decimals}f}"
+
+
+def percent(fraction: float, decimals: int = 3) -> str:
+    return "n/a" if math.isnan(fraction) else f"{fraction:z.{decimals}%}"
+
+
+def gap(fraction: float, regret: float, optimal_value: float | None = None) -> str:
+    """A gap with its regret, which still means something when the optimum is near zero."""
+    return f"{percent(fraction)} (regret {money(regret, optimal_value or None)})"
+
+
+SCORE_COLUMNS = (">Value", ">Regret", ">Gap")
+
+
+def score_cells(score: "Score") -> list[str]:
+    """A score under `SCORE_COLUMNS`."""
+    scale = score.optimal_value or None
+    return [money(score.value, scale), money(score.regret, scale), percent(score.gap)]
+
+
+def levels(value: Any) -> str:
+    """A level or a list of levels, with long runs shortened: "100 (x10), 90, 0"."""
+    shown = _level(value)
+    shown = shown[1:-1] if shown.startswith(("[", "{")) else shown
+    return shown if len(shown) <= LONGEST_LEVELS else shown[:LONGEST_LEVELS] + " ..."
+
+
+def print_score(score: "Score", name: str = "policy", mistakes: int = 5) -> None:
+    """A score in full: its gap, its levels beside the optimal ones, and its worst mistakes."""
+    scale = score.optimal_value or None
+    summary = [
+        (f"Value of {name}", money(score.value, scale)),
+        ("Optimal value", money(score.optimal_value)),
+        ("Exact gap", text(gap(score.gap, score.regret, scale), "bold")),
+        ("Acts optimally on", f"{percent(score.optimal_share, 1)} of its visits"),
+    ]
+    table(["", ""], summary)
+
+    learned, optimal, _ = score.structure
+    rows = []
+    for level, own in learned.levels.items():
+        mine, best = _aligned(own, optimal.levels.get(level, math.nan))
+        rows += [(level, "this policy", mine), ("", text("optimal", "dim"), text(best, "dim"))]
+    if rows:
+        table(["", "", ""], rows, "Levels that fit its visits")
+    obeyed = [
+        (claim, percent(share, 1), percent(optimal.theorems.get(claim, math.nan), 1))
+        for claim, share in learned.theorems.items()
+    ]
+    if obeyed:
+        table(["Share of visits on which it", ">This policy", ">Optimal"], obeyed, "Theorems")
+
+    state, action = score.solution.encoding.state, score.solution.encoding.action
+    worst = [
+        (
+            *(state.show(found.state), action.show(found.action), action.show(found.best_action)),
+            *(money(found.loss, scale), money(found.regret, scale)),
+        )
+        for found in score.mistakes(mistakes)
+    ]
+    if worst:
+        table(["State", "Its action", "Best action", ">Loss", ">Regret"], worst, "Top mistakes")
+
+
+def score_document(score: "Score", mistakes: int = 5) -> dict[str, Any]:
+    """What `print_score` shows, for --json. States and actions are in the paper's units."""
+    encoding, (learned, optimal, share) = score.solution.encoding, score.structure
+
+    def named(layout: Any, point: Sequence[int]) -> dict[str, Any]:
+        pairs = zip(layout.fields, (point[column] for column in layout.columns), strict=True)
+        return {f.name: f.show(at) if f.labels else float(f.real(at)) for f, at in pairs}
+
+    worst = [
+        {
+            "state": named(encoding.state, found.state),
+            "action": named(encoding.action, found.action),
+            "best_action": named(encoding.action, found.best_action),
+            "loss": found.loss,
+            "regret": found.regret,
+        }
+        for found in score.mistakes(mistakes)
+    ]
+    return {
+        **score.summary(),
+        "optimal_share": share,
+        "levels": learned.levels,
+        "optimal_levels": optimal.levels,
+        "theorems": learned.theorems,
+        "mistakes": worst,
+    }
+
+
+def _level(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}: {_level(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        runs = [(entry, len(list(run))) for entry, run in groupby(map(_level, value))]
+        parts = [f"{entry} (x{n})" if n > 3 else ", ".join([entry] * n) for entry, n in runs]
+        return f"[{', '.join(parts)}]"
+    if isinstance(value, float):
+        return "-" if math.isnan(value) else f"{value:z.6g}"
+    return "-" if value is None else str(value)
+
+
+def _aligned(first: Any, second: Any) -> tuple[str, str]:
+    """Two lists of levels, one entry above the other if they are short enough."""
+    if isinstance(first, list) and isinstance(second, list) and len(first) == len(second):
+        pairs = [(_level(a), _level(b)) for a, b in zip(first, second, strict=True)]
+        upper, lower = (" ".join(p[i].rjust(max(3, *map(len, p))) for p in pairs) for i in (0, 1))
+        if len(upper) <= console().width - 32:
+            return upper, lower
+    return levels(first), levels(second)
