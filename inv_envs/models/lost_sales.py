@@ -1,0 +1,143 @@
+"""LostSales-v0."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from inv_envs.arrays import Bools, Floats, Ints, Point
+from inv_envs.checks import POSITIVE, Integer, param
+from inv_envs.criteria import Average
+from inv_envs.distributions import Distribution, Law
+from inv_envs.errors import InputError, TooLargeError
+from inv_envs.fields import Field
+from inv_envs.model import Model, Step
+from inv_envs.noise import MAX_OUTCOMES, Independent, Lattice, on_lattice
+
+
+@dataclass(frozen=True, kw_only=True)
+class LostSales(Model):
+    """Order with a lead time, and lose the customers who find no stock.
+
+    A shop orders once a period, and pays for leftover stock and for lost sales. The best order
+    depends on when each outstanding order arrives, so no base-stock rule is optimal.
+
+    Source: Paul Zipkin (2008), "Old and New Methods for Lost-Sales Inventory Systems".
+    """
+
+    demand: Distribution = param(
+        {"kind": "poisson", "mean": 5}, Law(), "Demand of one period, rounded to whole units."
+    )
+    lead_time: int = param(
+        3, Integer(at_least=1, at_most=500), "Periods from an order to its delivery."
+    )
+    holding_cost: float = param(1, POSITIVE, "Cost per unit left at the end of a period.")
+    lost_sale_cost: float = param(9, POSITIVE, "Cost per unit of unmet demand.")
+
+    presets: ClassVar = {
+        f"zipkin_{kind}_p{penalty}_l{lead_time}": {
+            "demand": {"kind": kind, "mean": 5},
+            "lead_time": lead_time,
+            "holding_cost": 1,
+            "lost_sale_cost": penalty,
+        }
+        for kind in ("poisson", "geometric")
+        for penalty in (4, 9, 19, 39)
+        for lead_time in (1, 2, 3, 4)
+    }
+    size_advice = "Lower lead_time, or count demand in larger units."
+    info_names = (
+        *("ordered", "demand", "sales", "lost_sales", "leftover"),
+        *("holding_cost", "lost_sale_cost"),
+    )
+
+    def validate(self) -> None:
+        most = self.noise(0).high
+        if most == 0:
+            raise InputError("demand always rounds to 0. Count it in smaller units.")
+        if (self.lead_time + 1) * most >= MAX_OUTCOMES:
+            raise TooLargeError(
+                f"demand over the lead time can reach {(self.lead_time + 1) * most:,} units, and "
+                f"the limit is {MAX_OUTCOMES:,}. {self.size_advice}"
+            )
+
+    def covering(self, periods: int, ratio: float) -> int:
+        """The least stock that covers the demand of this many periods with probability `ratio`."""
+        total = self.noise(0).total(periods)
+        return int(min(total.quantile(ratio), total.high))
+
+    @cached_property
+    def max_position(self) -> int:
+        """The bound on stock plus outstanding orders. An optimal policy stays within it.
+
+        It is the base-stock level of the backorder model whose penalty adds a lead time of holding.
+        """
+        penalty = self.lost_sale_cost + self.lead_time * self.holding_cost
+        return max(1, self.covering(self.lead_time + 1, penalty / (penalty + self.holding_cost)))
+
+    @cached_property
+    def typical_demand(self) -> float:
+        return max(self.noise(0).mean, 1.0)
+
+    @cached_property
+    def state_fields(self) -> tuple[Field, ...]:
+        top, scale = self.max_position, self.typical_demand
+        on_hand = "Stock on hand, after this period's delivery."
+        due = [
+            Field(f"due_in_{wait}", 0, top, f"The order due in {wait} period(s).", scale=scale)
+            for wait in range(1, self.lead_time)
+        ]
+        return (Field("inventory", 0, top, on_hand, scale=scale + self.noise(0).sd), *due)
+
+    @cached_property
+    def action_fields(self) -> tuple[Field, ...]:
+        return (Field("order", 0, self.max_position, "Units to order.", scale=self.typical_demand),)
+
+    @property
+    def criterion(self) -> Average:
+        return Average()
+
+    @property
+    def start(self) -> Independent:
+        return Independent(*[0] * self.lead_time)
+
+    def contains(self, states: Ints) -> Bools:
+        return states.sum(axis=1) <= self.max_position
+
+    @property
+    def reward_scale(self) -> float:
+        """Scarf's bound on the cost of a newsvendor."""
+        return math.sqrt(self.holding_cost * self.lost_sale_cost) * max(self.noise(0).sd, 1.0)
+
+    def features(self, states: Ints) -> Floats:
+        """The position beyond mean lead-time demand, and what mean demands would leave of it."""
+        demand = self.noise(0)
+        left = np.zeros(len(states))
+        for arriving in states.T:
+            left = np.maximum(left + arriving - demand.mean, 0.0)
+        spare = states.sum(axis=1) - self.lead_time * demand.mean
+        spread = max(demand.sd * math.sqrt(self.lead_time), 1.0)
+        return np.column_stack([spare / spread, left / spread, states[:, 0] == 0])
+
+    def noise(self, index: int) -> Lattice:
+        """The demand of any period."""
+        return on_lattice(self.demand)
+
+    def action_range(self, state: Point) -> tuple[Point, Point]:
+        return (0,), (self.max_position - sum(state),)
+
+    def transition(self, state: Point, action: Point, noise: Point) -> Step:
+        inventory = state[0]
+        (order,) = action
+        (demand,) = noise
+
+        ordered = min(order, self.max_position - sum(state))
+        sold = min(inventory, demand)
+        lost, leftover = demand - sold, inventory - sold
+        pipeline = (*state[1:], ordered)
+        after = (leftover + pipeline[0], *pipeline[1:])
+
+        holding, penalty = self.holding_cost * leftover, self.lost_sale_cost * lost
+        return after, -holding - penalty, (ordered, demand, sold, lost, leftover, holding, penalty)
