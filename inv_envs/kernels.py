@@ -124,7 +124,9 @@ class Compiled:
 
 
 def can_tabulate(model: Model) -> bool:
-    """Whether the model's laws are small enough for the compiled loops."""
+    """Whether the model's laws and tables are small enough for the compiled loops."""
+    if model.table_size > 10 * MAX_OUTCOMES:
+        return False
     if model.noise_count > MAX_OUTCOMES // 100 or model.start.size > MAX_OUTCOMES:
         return False
     total = 0

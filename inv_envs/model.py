@@ -91,6 +91,11 @@ class Model:
         """Which of these states exist, for a model that fills only part of its fields' box."""
         return np.ones(len(states), dtype=bool)
 
+    @property
+    def table_size(self) -> int:
+        """The entries of any large tables that `transition` reads, which compiling must build."""
+        return 0
+
     def validate(self) -> None:
         """Check what involves several keywords, and raise `InputError`."""
 
