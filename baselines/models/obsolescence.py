@@ -1,0 +1,78 @@
+"""Obsolescence-v0: the thesis's (x, S0, S1) policy, its three benchmarks, and a myopic level."""
+
+import numpy as np
+
+from baselines.catalogue import baseline
+from exact.models.demand_drop import first_min, myopic_levels
+from exact.models.obsolescence import (
+    best_switch_at_drop,
+    fixed_level,
+    no_drop_level,
+    switching_costs,
+)
+from exact.rules import Rule, as_actions
+from inv_envs.checks import Integer, Number
+from inv_envs.models.obsolescence import Obsolescence
+
+
+@baseline(solves=True)
+def three_parameter(
+    model: Obsolescence,
+    switch_time: float | None = None,
+    level_before: int | None = None,
+    level_after: int | None = None,
+) -> Rule:
+    """The best (x, S0, S1) policy: one level until a switch time, and a lower one for ever after.
+
+    An option fixes that parameter, and the others are the best for it. `switch_time` is rounded to
+    the nearest step.
+    """
+    steps, befores, afters = np.arange(model.step_count + 1), model.levels, model.levels
+    if switch_time is not None:
+        time = Number(at_least=0, at_most=model.drop_time)("switch_time", switch_time)
+        steps = steps[[round(time / model.step_length)]]
+    if level_before is not None:
+        befores = befores[[_level("level_before", level_before, model.highest)]]
+    if level_after is not None:
+        afters = afters[[_level("level_after", level_after, befores[-1])]]
+    costs = switching_costs(model)[np.ix_(steps, befores, afters)]
+    step, before, after = np.unravel_index(first_min(costs.ravel()), costs.shape)
+    return _switch(model, steps[step], befores[before], afters[after])
+
+
+@baseline()
+def fixed_base_stock(model: Obsolescence, level: int | None = None) -> Rule:
+    """Keep the best constant level for ever, knowing of the drop."""
+    level = fixed_level(model) if level is None else _level("level", level, model.highest)
+    return _switch(model, 0, level, level)
+
+
+@baseline(solves=True)
+def switch_at_drop(model: Obsolescence) -> Rule:
+    """Lower the level only when demand falls, with the best two distinct levels."""
+    best = best_switch_at_drop(model)
+    return _switch(model, model.step_count, best.level_before, best.level_after)
+
+
+@baseline()
+def ignore_obsolescence(model: Obsolescence) -> Rule:
+    """Keep for ever the level that would be best if demand never fell."""
+    return fixed_base_stock(model, no_drop_level(model))
+
+
+@baseline(ours=True)
+def myopic(model: Obsolescence) -> Rule:
+    """Use the steady level for the demand expected within the next lead time."""
+    return lambda states: as_actions(
+        model, states, myopic_levels(model, np.maximum(model.step_count + 1 - states[:, 0], 0))
+    )
+
+
+def _level(name: str, value: int, most: int) -> int:
+    return Integer(at_least=0, at_most=most)(name, value)
+
+
+def _switch(model: Obsolescence, step: int, before: int, after: int) -> Rule:
+    return lambda states: as_actions(
+        model, states, np.where(model.step_count + 1 - states[:, 0] < step, before, after)
+    )

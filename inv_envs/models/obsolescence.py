@@ -1,0 +1,146 @@
+"""Obsolescence-v0."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from inv_envs.arrays import Bools, Floats, Ints, Point
+from inv_envs.checks import NON_NEGATIVE, POSITIVE, param
+from inv_envs.fields import Field, countdown
+from inv_envs.model import Step
+from inv_envs.models.demand_drop import DemandDrop
+from inv_envs.models.spare_part import Part
+from inv_envs.noise import Independent
+
+
+@dataclass(frozen=True, kw_only=True)
+class Obsolescence(DemandDrop):
+    """Stock a spare part whose demand falls for good on a known date.
+
+    Nothing can be scrapped, so a unit that demand does not take is held for ever. The first step
+    installs the opening stock, the middle steps each set a base-stock level until the drop, and the
+    last sets the level for all time after it. Rewards are present values at time 0.
+
+    Source: Çerağ Pinçe (2010), "Advances in Inventory Management: Dynamic Models", Chapter 3.
+    """
+
+    demand_rate_before: float = param(10, POSITIVE, "Poisson demands a year until the drop.")
+    demand_rate_after: float = param(0, NON_NEGATIVE, "The lower rate from then on.")
+    drop_time: float = param(1, POSITIVE, "Years from the start to the drop.")
+    lead_time: float = param(0.25, POSITIVE, "Years from an order to its arrival.")
+    holding_cost: float = param(1, POSITIVE, "Cost per unit on hand per year.")
+    backorder_cost: float = param(100, POSITIVE, "Cost per unit backordered per year.")
+    discount_rate: float = param(0.05, POSITIVE, "Continuous discount rate per year.")
+    dt: float = param(0.01, POSITIVE, "The longest that a step may last, in years.", ours=True)
+
+    presets: ClassVar = {
+        "single_unit": {
+            "demand_rate_before": 1,
+            "drop_time": 2.5,
+            "backorder_cost": 50,
+            "discount_rate": 0.1,
+            "dt": 0.05,
+        },
+        "partial": {
+            "demand_rate_before": 5,
+            "demand_rate_after": 0.5,
+            "lead_time": 0.5,
+            "discount_rate": 0.1,
+        },
+        "short_lead": {"lead_time": 0.05, "backorder_cost": 500},
+        "long": {"drop_time": 5, "lead_time": 0.5, "backorder_cost": 500, "dt": 0.02},
+    }
+    info_names = ("demand", "ordered", "install_cost", "running_cost", "tail_cost")
+
+    @cached_property
+    def part(self) -> Part:
+        return Part(
+            self.demand_rate_before,
+            self.demand_rate_after,
+            self.drop_time,
+            self.lead_time,
+            self.holding_cost,
+            self.backorder_cost,
+            self.discount_rate,
+        )
+
+    @cached_property
+    def highest(self) -> int:
+        """One above the steady level before the drop, beyond which no cost rate falls."""
+        return self.part.level_for(self.demand_rate_before * self.lead_time) + 1
+
+    @cached_property
+    def state_fields(self) -> tuple[Field, ...]:
+        return (
+            countdown(self.step_count + 2, "steps_left"),
+            self.level_field("position", "Stock on hand and on order, less backorders."),
+        )
+
+    def contains(self, states: Ints) -> Bools:
+        return (states[:, 0] < self.step_count + 2) | (states[:, 1] == 0)
+
+    @property
+    def start(self) -> Independent:
+        return Independent(self.step_count + 2, 0)
+
+    @property
+    def reward_scale(self) -> float:
+        """A full shelf's holding cost and one unit left over, spread over the steps."""
+        shelf = self.highest * min(self.drop_time + self.lead_time, 1 / self.discount_rate)
+        return self.holding_cost * (shelf + 1 / self.discount_rate) / (self.step_count + 2)
+
+    def features(self, states: Ints) -> Floats:
+        return self.outlook(np.clip(states[:, 0] - 1, 0, self.step_count), states[:, 1])
+
+    def tail_column(self, position: int, level: int) -> Floats:
+        """The cost of keeping `level` for ever after the drop, from positions `level` upwards.
+
+        Each unit of surplus stays until the next demand; the level itself stays for ever.
+        """
+        rates = self.part.position_rate(np.arange(level, max(position, level) + 1), self.drop_time)
+        leaving, costs = self.demand_rate_after, [rates[0] / self.discount_rate]
+        for rate in rates[1:].tolist():
+            costs.append((rate + leaving * costs[-1]) / (self.discount_rate + leaving))
+        return np.array(costs)
+
+    @cached_property
+    def install_costs(self) -> Any:
+        """`[stock]`: the cost of the first lead time, which no order can reach."""
+        width = self.part.node_count(self.lead_time)
+        return self.table(lambda stock: self.part.opening_cost(0.0, stock), self.level_count, width)
+
+    @cached_property
+    def tail_costs(self) -> Any:
+        """`[level, position]`: the cost of all time after the drop."""
+
+        def rows(levels: Ints) -> Floats:
+            costs = np.empty((len(levels), self.level_count))
+            for row, level in zip(costs, levels.tolist(), strict=True):
+                row[level:] = self.tail_column(self.highest, level)
+                row[:level] = row[level]
+            return costs
+
+        def entry(level: int, position: int) -> float:
+            return self.tail_column(position, level)[-1]
+
+        return self.table(rows, self.level_count, self.level_count, entry)
+
+    def transition(self, state: Point, action: Point, noise: Point) -> Step:
+        steps_left, position = state
+        (level,) = action
+        (demand,) = noise
+
+        step = self.step_count + 1 - steps_left
+        install = running = tail = 0.0
+        if step < 0:
+            demand, install = 0, float(self.install_costs[level])
+        elif steps_left > 1:
+            running = float(self.running_costs[step, position, level])
+        else:
+            demand, tail = 0, float(self.tail_costs[level, position])
+        after = max(position - demand, level)
+
+        details = (demand, after - position + demand, install, running, tail)
+        return (steps_left - 1, after), -(install + running + tail), details
