@@ -44,7 +44,7 @@ def write_table(
     encoding, rule = unwrapped.encoding, as_rule(policy, unwrapped)
     listed, (owners, actions, probs) = _choices(encoding.model, rule, states)
     points = np.hstack([encoding.state.shown(listed)[owners], encoding.action.shown(actions)])
-    fields = _columns(encoding)
+    fields = columns_of(encoding)
     # Rows run in calendar order, in which a clock falls.
     order = np.lexsort((points * [-1 if f.clock else 1 for f in fields.values()]).T[::-1])
     columns = {
@@ -63,7 +63,7 @@ def read_table(path: PathLike, env: Any, *, encoding: str | None = None) -> Poli
         encoding: The code page of a file that is not Unicode.
     """
     spoken = unwrap(env).encoding
-    fields, width = _columns(spoken), len(spoken.state.names)
+    fields, width = columns_of(spoken), len(spoken.state.names)
     sheet = _read(path, list(fields), encoding)
     points = np.column_stack([_lattice_column(sheet, *column) for column in fields.items()])
     states = spoken.state.filled(points[:, :width])
@@ -94,7 +94,7 @@ def read_table(path: PathLike, env: Any, *, encoding: str | None = None) -> Poli
     return Policy(spoken, rule, Path(path).name)
 
 
-def _columns(encoding: Encoding) -> dict[str, Field]:
+def columns_of(encoding: Encoding) -> dict[str, Field]:
     """State fields, then action fields. An action named like a state is `action_<name>`."""
     columns = {column_name(field.name): field for field in encoding.state.fields}
     for field in encoding.action.fields:
