@@ -101,13 +101,27 @@ def _normalizer(agent: Any, env: Unwrapped) -> Any:
     """The agent's `VecNormalize`. Only `normalize_obs` is called, so its statistics stay frozen."""
     own = agent.get_vec_normalize_env() if hasattr(agent, "get_vec_normalize_env") else None
     normalizer = env.vec_normalize or own
-    # Stable-Baselines3 saves this attribute, and sets it only under VecNormalize.
-    if normalizer is None and getattr(agent, "_last_original_obs", None) is not None:
+    if normalizer is None and was_normalized(agent, env.encoding):
         raise PolicyError(
             "The agent was trained under VecNormalize, whose statistics are not in its file. "
             "Load them with VecNormalize.load, and pass that as the env."
         )
     return normalizer
+
+
+def was_normalized(agent: Any, encoding: Encoding) -> bool:
+    """Whether `VecNormalize` changed what the agent saw, judging by its last saved observations."""
+    original, seen = (getattr(agent, name, None) for name in ("_last_original_obs", "_last_obs"))
+    if original is None:
+        return False
+    if not hasattr(agent, "replay_buffer"):  # on-policy learners keep an original only then
+        return seen is None or not np.array_equal(seen, original)
+    try:
+        return seen is not None and not np.allclose(
+            encoding.observe(encoding.states_of(seen)), seen
+        )
+    except InputError:
+        return True
 
 
 def _wrapper_masks(masker: Any, states: Ints) -> np.ndarray:

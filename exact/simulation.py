@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from exact.adapters import as_rule, is_agent
+from exact.agents import was_normalized
 from exact.policies import Declared, Policy
 from exact.progress import progress
 from exact.rules import Lottery, Rule
@@ -90,7 +91,7 @@ def _needs_own_env(env: Any, policy: Any) -> bool:
         except PolicyError:  # a recurrent agent, or one that needs this env's wrappers
             if not isinstance(env, gym.Env) or policy.observation_space != env.observation_space:
                 raise
-            if getattr(policy, "_last_original_obs", None) is not None:
+            if was_normalized(policy, getattr(env.unwrapped, "encoding")):  # noqa: B009
                 raise
             return True
         return False

@@ -41,7 +41,7 @@ def choose(
         raise InputError("Name an environment, such as TwoMarket-v0; `inv-envs list` shows all.")
     if preset is not None:
         given["preset"] = preset
-    given.update(map(_setting, settings or ()))
+    given.update(map(parse_setting, settings or ()))
 
     checks = {f.name: f.metadata.get("check") for f in dataclasses.fields(model_class(str(env_id)))}
     for name, value in given.items():
@@ -75,11 +75,11 @@ def spelling(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def _setting(text: str) -> tuple[str, Any]:
+def parse_setting(text: str, option: str = "--set") -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not (equals and key.strip()):
-        raise InputError(f"--set takes key=value, such as horizon=6, not {text!r}.")
+        raise InputError(f"{option} takes key=value, such as horizon=6, not {text!r}.")
     try:
         return key.strip().replace("-", "_"), parse_value(value)
     except InputError as error:
-        raise InputError(f"--set {key.strip()}: {error}") from None
+        raise InputError(f"{option} {key.strip()}: {error}") from None

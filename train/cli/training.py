@@ -1,5 +1,183 @@
 """The commands for training and benchmarking."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
-COMMANDS: list[Callable[..., None]] = []
+from typer import Argument, Exit, Option
+
+from train.cli import options, output
+
+if TYPE_CHECKING:
+    from train.leaderboard import Row
+
+_ALGORITHMS = "ppo (the default), a2c, dqn, sac, maskable_ppo or untuned_ppo"
+
+Steps = Annotated[int | None, Option(metavar="N", min=1, help="Replace the recipe's env steps.")]
+Tuning = Annotated[
+    list[str] | None,
+    Option(
+        "--hyper",
+        metavar="KEY=VALUE",
+        help="Change the recipe: learning_rate=1e-3, num_envs=256. Repeat it for several.",
+    ),
+]
+
+
+def train(
+    env_id: options.EnvId = None,
+    algo: Annotated[str | None, Option(metavar="NAME", help=f"{_ALGORITHMS}.")] = None,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same agent.")] = 0,
+    steps: Steps = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The run folder; by default a new one in runs/.")
+    ] = None,
+    tuning: Tuning = None,
+    preset: options.Preset = None,
+    settings: options.Settings = None,
+    config: options.Config = None,
+    as_json: options.Json = False,
+    max_size: options.MaxSize = None,
+) -> None:
+    """Train an agent with the env's recipe, and print its exact gap."""
+    import exact
+    from baselines.recipes import canonical
+
+    env_id, keywords = options.instance(env_id, preset, settings, config)
+    encoding = {k: keywords.pop(k) for k in ("actions", "normalize", "time_limit") if k in keywords}
+    changes = encoding | _changes(tuning, steps)
+    name = "-".join(filter(None, (env_id, keywords.get("preset"), canonical(algo), f"seed{seed}")))
+    folder = out or _unused(Path("runs") / name)
+
+    from baselines import sb3
+
+    with output.document(as_json) as document, exact.size_limit(max_size):
+        output.say(f"Training {canonical(algo)} on {env_id}, seed {seed}", "bold")
+        _, score, result = sb3.train(
+            env_id, algo=algo, seed=seed, out=folder, settings=changes, **keywords
+        )
+        document.update(result.summary(), run=folder, steps=result.steps)
+        document.update(cpu_seconds=result.cpu_seconds)
+        if score is None:
+            output.say(f"Estimate its value with: inv-envs evaluate --simulate --policy {folder}")
+        else:
+            output.print_score(score, "the agent", mistakes=3)
+            document.update(output.score_document(score))
+        output.say(f"\n{result.steps:,} steps took {result.cpu_seconds:.0f} s of CPU.")
+        output.say(f"The run is in {folder}" + ("; see policy.png." if score else "."))
+
+
+def benchmark(
+    instances: Annotated[
+        list[str] | None,
+        Argument(metavar="[ENV_ID[:PRESET]]...", help="By default the whole suite."),
+    ] = None,
+    presets: Annotated[
+        list[str] | None, Option("--preset", metavar="NAME", help="For each id that names none.")
+    ] = None,
+    algos: Annotated[
+        list[str] | None, Option("--algo", metavar="NAME", help=f"{_ALGORITHMS}. Repeatable.")
+    ] = None,
+    seeds: Annotated[
+        list[int] | None,
+        Option("--seed", metavar="N", min=0, help="Repeatable; by default 0, 1 and 2."),
+    ] = None,
+    steps: Steps = None,
+    tuning: Tuning = None,
+    out: Annotated[Path, Option(metavar="DIR", help="Where the results go.")] = Path("results"),
+    workers: Annotated[
+        int | None, Option(metavar="N", min=1, help="Local runs at once; by default one per core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Sweep over instances, algorithms and seeds. Run it again to resume."""
+    from baselines.suite import Instance
+    from inv_envs.errors import InputError
+    from train import leaderboard, sweep
+
+    if presets and not instances:
+        raise InputError("--preset needs an ENV_ID, since each environment has its own presets.")
+    chosen = [
+        Instance.parse(text if ":" in text else (text, preset))
+        for text in instances or ()
+        for preset in presets or ["default"]
+    ]
+    jobs = sweep.plan(chosen, algos or (), seeds or (0, 1, 2), _changes(tuning, steps))
+    with output.document(as_json) as document:
+        output.say(f"{len(jobs)} runs, saved in {out} as they finish", "bold")
+        results, failures = [], {}
+        for count, (job, result, error, resumed) in enumerate(
+            sweep.sweep(jobs, out, workers, scheduler), 1
+        ):
+            if result is None:
+                failures[str(job)], news = error, f"FAILED: {error}"
+            else:
+                results.append(result)
+                news = output.gap(result.gap, result.regret) + ", already done" * resumed
+            output.say(f"[{count}/{len(jobs)}] {job}: {news}")
+        rows = leaderboard.rank(results)
+        _print_rows(rows)
+        document.update(out=out, leaderboard=[row.summary() for row in rows], failures=failures)
+    if failures:
+        output.complain(
+            "Error", f"{len(failures)} runs failed; see the .failed.txt files in {out}."
+        )
+        raise Exit(1)
+
+
+def report(
+    folders: Annotated[
+        list[Path] | None,
+        Argument(metavar="[DIR]...", help="Sweeps or run folders; by default results/."),
+    ] = None,
+    out: Annotated[Path, Option(metavar="FILE", help="The page.")] = Path("report.html"),
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write one self-contained HTML page from results."""
+    from inv_envs.files import write_atomic
+    from train import leaderboard
+    from train.report import check_replaceable, render
+
+    check_replaceable(out, overwrite)
+    with output.document(as_json) as document:
+        found = leaderboard.collect(folders or [Path("results")])
+        write_atomic(out, render(found), overwrite=True)
+        rows = leaderboard.rank(found.results)
+        _print_rows(rows)
+        output.say(f"\nWrote {out}")
+        document.update(page=out, leaderboard=[row.summary() for row in rows])
+
+
+def _changes(tuning: Sequence[str] | None, steps: int | None) -> dict[str, Any]:
+    from train.instances import parse_setting
+
+    changes = dict(parse_setting(text, "--hyper") for text in tuning or ())
+    return changes if steps is None else changes | {"steps": steps}
+
+
+def _unused(folder: Path) -> Path:
+    candidate, count = folder, 1
+    while candidate.exists():
+        count += 1
+        candidate = folder.with_name(f"{folder.name}-{count}")
+    return candidate
+
+
+def _print_rows(rows: "list[Row]") -> None:
+    cells = [
+        (
+            *(row.instance, row.agent, len(row.runs), output.percent(row.gap.median, 2)),
+            " to ".join(output.percent(gap, 2) for gap in (row.gap.low, row.gap.high)),
+            output.money(row.regret.median, row.runs[0].optimal_value),
+        )
+        for row in rows
+    ]
+    if cells:
+        output.table(["Instance", "Agent", ">Seeds", ">Median gap", ">Range", ">Regret"], cells)
+
+
+COMMANDS: list[Callable[..., None]] = [train, benchmark, report]

@@ -1,0 +1,104 @@
+"""How to train on each env. The recipes are data, in `recipes.toml`; reading them needs no torch."""
+
+import dataclasses
+import functools
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import resources
+from typing import Any, Self
+
+from inv_envs.checks import COUNT, Choice, Flag, OrNone
+from inv_envs.encoding import ACTION_ENCODINGS
+from inv_envs.errors import InputError, unknown
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that decides a training run, but for the instance and the seed.
+
+    Attributes:
+        algorithm: The Stable-Baselines3 or sb3-contrib class.
+        actions, normalize, time_limit: The env's keywords.
+        group_size: The copies that share their random numbers; see `GroupRolloutBuffer`.
+        stagger: Start the copies in different periods.
+        ordinal: Use `OrdinalPolicy`, with a hurdle in the action fields named by `hurdle`.
+        decay: The learning rate and the entropy bonus fall in a straight line to 0.
+        evaluations: The points of the gap curve.
+        hyperparameters: The algorithm's own arguments. `gamma` defaults to the env's, and
+            `policy_kwargs.activation_fn` names a class of `torch.nn`.
+    """
+
+    algorithm: str
+    steps: int
+    num_envs: int = 1
+    actions: str = "discrete"
+    normalize: bool = True
+    time_limit: int | None = None
+    group_size: int = 1
+    stagger: bool = False
+    ordinal: bool = False
+    hurdle: list[str] = field(default_factory=list)
+    decay: bool = False
+    evaluations: int = 10
+    hyperparameters: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        checks = {
+            "algorithm": Choice("PPO", "A2C", "DQN", "SAC", "MaskablePPO"),
+            "actions": Choice(*ACTION_ENCODINGS),
+            "time_limit": OrNone(COUNT),
+            **dict.fromkeys(("steps", "num_envs", "group_size", "evaluations"), COUNT),
+            **dict.fromkeys(("normalize", "stagger", "ordinal", "decay"), Flag()),
+        }
+        for name, check in checks.items():
+            object.__setattr__(self, name, check(name, getattr(self, name)))
+        if (self.ordinal or self.group_size > 1) and self.algorithm not in ("PPO", "A2C"):
+            raise InputError(f"ordinal and group_size are for PPO and A2C, not {self.algorithm}.")
+        if self.ordinal and self.actions != "discrete":
+            raise InputError('ordinal needs actions="discrete". Set ordinal=false.')
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with changes. A name that is no attribute here is one of the hyperparameters."""
+        names = {field.name for field in dataclasses.fields(self)}
+        own = {name: value for name, value in changes.items() if name in names}
+        others = {name: value for name, value in changes.items() if name not in names}
+        merged = _merged(_merged(self.hyperparameters, own.pop("hyperparameters", {})), others)
+        return dataclasses.replace(self, **own, hyperparameters=merged)
+
+
+def algorithms() -> list[str]:
+    """The names that `recipe` and `--algo` take. The first is every env's tuned one."""
+    return list(_book()["algorithms"])
+
+
+def canonical(algo: str | None) -> str:
+    """The name in `algorithms()` for a spelling such as "MaskablePPO"; None is the tuned one."""
+    known = {name.replace("_", ""): name for name in algorithms()}
+    plain = algorithms()[0] if algo is None else str(algo).lower().replace("-", "").replace("_", "")
+    if plain not in known:
+        raise unknown("algorithm", algo, algorithms())
+    return known[plain]
+
+
+def recipe(env_id: str, algo: str | None = None, preset: str | None = None) -> Recipe:
+    """An algorithm's general settings, then the env's own, then the preset's."""
+    name = canonical(algo)
+    general = _book()["algorithms"][name]
+    own = dict(_book().get(env_id, {}).get(name, {}))
+    for_preset = own.pop("presets", {}).get(preset, {})
+    first = Recipe(general["algorithm"], general["steps"])
+    return first.changed(general).changed(own).changed(for_preset)
+
+
+def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(old)
+    for name, value in new.items():
+        is_table = isinstance(value, Mapping)
+        merged[name] = _merged(merged.get(name, {}), value) if is_table else value
+    return merged
+
+
+@functools.cache
+def _book() -> dict[str, Any]:
+    return tomllib.loads(resources.files("baselines").joinpath("recipes.toml").read_text("utf-8"))

@@ -1,0 +1,148 @@
+"""One agent's measured result, as plain data: what runs, sweeps and reports store and read."""
+
+import contextlib
+import dataclasses
+import io
+import math
+import platform
+from dataclasses import dataclass, field
+from importlib import metadata
+from os import PathLike
+from typing import Any, Self
+
+import exact
+from baselines.catalogue import catalogue, make, names
+from exact import pictures
+from inv_envs.errors import InputError, TooLargeError
+from inv_envs.files import read_document, write_document
+from inv_envs.model import Model
+from inv_envs.registry import id_of
+
+FORMAT, VERSION = "inv-envs-result", 1
+
+_PACKAGES = ("inv-envs", "gymnasium", "numpy", "numba", "stable-baselines3", "sb3-contrib", "torch")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The final policy of one agent, on one instance, from one seed.
+
+    Attributes:
+        keywords: Every keyword of the model. `changes` holds those that differ from the preset.
+        value, optimal_value, regret, gap: As in `exact.Score`.
+        cpu_seconds: Learning, with the gap curve and the final score.
+        curve: Rows of steps, value, regret and gap.
+        structure: The `learned` and `optimal` levels and theorems, and the `optimal_share`.
+        mistakes: The most expensive ones, in the paper's units.
+        heuristics: Each baseline's gap and regret, and whether it is `ours` or the paper's.
+    """
+
+    env_id: str
+    preset: str = "default"
+    changes: dict[str, Any] = field(default_factory=dict)
+    agent: str
+    seed: int
+    value: float = math.nan
+    optimal_value: float = math.nan
+    regret: float = math.nan
+    gap: float = math.nan
+    steps: int | None = None
+    cpu_seconds: float = math.nan
+    keywords: dict[str, Any] = field(default_factory=dict)
+    recipe: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    curve: list[list[float]] = field(default_factory=list)
+    structure: dict[str, Any] = field(default_factory=dict)
+    mistakes: list[dict[str, Any]] = field(default_factory=list)
+    heuristics: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, model: Model, score: exact.Score | None, preset: str | None, **known: Any) -> Self:
+        """Describe a score; None stands for an instance too large to have one."""
+        keywords, plain = model.keywords(), type(model).make(preset).keywords()
+        return cls(
+            env_id=id_of(model),
+            preset=preset or "default",
+            changes={name: value for name, value in keywords.items() if value != plain[name]},
+            keywords=keywords,
+            versions=versions(),
+            **({} if score is None else _measurements(score)),
+            **known,
+        )
+
+    @classmethod
+    def read(cls, path: str | PathLike[str]) -> Self:
+        return cls.from_document(read_document(path, FORMAT, VERSION), str(path))
+
+    @classmethod
+    def from_document(cls, document: dict[str, Any], source: str = "The result") -> Self:
+        entries = {k: v for k, v in document.items() if k not in ("format", "version")}
+        try:
+            for name in ("value", "optimal_value", "regret", "gap", "cpu_seconds"):
+                entries[name] = math.nan if entries[name] is None else float(entries[name])
+            return cls(**entries)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{source} is damaged: {type(error).__name__} {error}") from None
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write atomically, and never over an existing file."""
+        write_document(path, FORMAT, VERSION, dataclasses.asdict(self))
+
+    def summary(self) -> dict[str, float]:
+        return {name: getattr(self, name) for name in ("value", "optimal_value", "regret", "gap")}
+
+    @property
+    def best_heuristic(self) -> tuple[str, dict[str, Any]] | None:
+        """The source paper's heuristic with the least regret, if it has any."""
+        papers = [entry for entry in self.heuristics.items() if not entry[1]["ours"]]
+        return min(papers, key=lambda entry: entry[1]["regret"], default=None)
+
+
+def picture(score: exact.Score, agent: str) -> bytes:
+    """The policy and regret maps as a small PNG, which is stored beside a result."""
+    from PIL import Image
+
+    drawn, small = io.BytesIO(), io.BytesIO()
+    pictures.comparison_figure(score, agent).savefig(drawn, format="png", dpi=96)
+    image = Image.open(drawn).convert("RGB").quantize(256, dither=Image.Dither.NONE)
+    image.save(small, format="png", optimize=True)
+    return small.getvalue()
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+def _measurements(score: exact.Score) -> dict[str, Any]:
+    encoding, (learned, optimal, share) = score.solution.encoding, score.structure
+    return {
+        **score.summary(),
+        "structure": {
+            "learned": dataclasses.asdict(learned),
+            "optimal": dataclasses.asdict(optimal),
+            "optimal_share": share,
+        },
+        "mistakes": [
+            {
+                "state": encoding.state.show(mistake.state),
+                "action": encoding.action.show(mistake.action),
+                "best_action": encoding.action.show(mistake.best_action),
+                "regret": mistake.regret,
+            }
+            for mistake in score.mistakes(3)
+        ],
+        "heuristics": _heuristics(encoding.model),
+    }
+
+
+def _heuristics(model: Model) -> dict[str, dict[str, Any]]:
+    found, entries = {}, catalogue(model)
+    for name in names(model):
+        with contextlib.suppress(TooLargeError):  # it reaches more states than the agent does
+            score = exact.evaluate(model, make(name, model))
+            found[name] = {"gap": score.gap, "regret": score.regret, "ours": entries[name].ours}
+    return found

@@ -1,0 +1,88 @@
+"""Building an agent from a recipe, and loading a saved one."""
+
+import inspect
+import json
+import zipfile
+from os import PathLike
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.utils import LinearSchedule
+
+from baselines.recipes import Recipe
+from baselines.sb3.groups import GroupRolloutBuffer
+from baselines.sb3.ordinal import OrdinalPolicy, heads_for
+from baselines.sb3.vec_env import make_vec_env
+from inv_envs.errors import InputError, unknown
+from inv_envs.model import Model
+
+CLASSES: dict[str, Any] = {cls.__name__: cls for cls in (PPO, A2C, DQN, SAC, MaskablePPO)}
+
+MAX_OUTPUTS = 100_000
+"""The most discrete actions that a network gets one output each for."""
+
+
+def build_agent(model: Model, recipe: Recipe, seed: int = 0) -> BaseAlgorithm:
+    """An untrained agent with its training env. It is given the model's fields and nothing else."""
+    env = make_vec_env(
+        model,
+        recipe.num_envs,
+        group_size=recipe.group_size,
+        stagger=recipe.stagger,
+        actions=recipe.actions,
+        normalize=recipe.normalize,
+        time_limit=recipe.time_limit,
+    )
+    algorithm, layout = CLASSES[recipe.algorithm], env.env.encoding.action
+    outputs = getattr(env.action_space, "n", None) or sum(getattr(env.action_space, "nvec", ()))
+    if outputs > MAX_OUTPUTS:
+        raise InputError(
+            f"{recipe.algorithm} would need {outputs:,} outputs, one for each action. Shrink the "
+            'instance, or use an algorithm with actions="continuous".'
+        )
+    accepted = inspect.signature(algorithm).parameters.keys() - {"env", "policy", "seed"}
+    for name in recipe.hyperparameters.keys() - accepted:
+        raise unknown(f"setting of {recipe.algorithm}", name, [*accepted, *vars(recipe)])
+
+    arguments = {"gamma": env.gamma, "device": "cpu", **recipe.hyperparameters}
+    network = arguments["policy_kwargs"] = dict(arguments.get("policy_kwargs", {}))
+    if isinstance(activation := network.get("activation_fn"), str):
+        if activation not in torch.nn.modules.activation.__all__:
+            raise unknown("activation_fn", activation, torch.nn.modules.activation.__all__)
+        network["activation_fn"] = getattr(torch.nn, activation)
+    if recipe.ordinal:
+        network["heads"] = heads_for(layout, recipe.hurdle)
+    if recipe.group_size > 1:
+        arguments["rollout_buffer_class"] = GroupRolloutBuffer
+        arguments["rollout_buffer_kwargs"] = {"group_size": recipe.group_size}
+    try:
+        if recipe.decay and "learning_rate" in arguments:
+            arguments["learning_rate"] = LinearSchedule(arguments["learning_rate"], 0.0, 1.0)
+        policy = OrdinalPolicy if recipe.ordinal else "MlpPolicy"
+        return algorithm(policy, env, seed=seed, **arguments)
+    except (AssertionError, TypeError, ValueError) as error:  # how the library reports a setting
+        raise InputError(f"{recipe.algorithm} refuses these settings: {error}") from error
+
+
+def load_agent(path: str | PathLike[str]) -> BaseAlgorithm:
+    """The agent in a Stable-Baselines3 `.zip`. Loading runs code, so load only files you trust."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            saved = json.loads(archive.read("data"))
+        module = saved["policy_class"].get("__module__", "")
+    except (zipfile.BadZipFile, KeyError, ValueError):
+        raise InputError(f"{path} is not an agent saved by Stable-Baselines3.") from None
+    # The file does not name its algorithm, but each saves attributes of its own.
+    if "maskable" in module:
+        return MaskablePPO.load(path, device="cpu")
+    marks = {"clip_range": PPO, "gae_lambda": A2C, "target_entropy": SAC, "policy_delay": TD3}
+    for attribute, algorithm in {**marks, "exploration_fraction": DQN}.items():
+        if attribute in saved and not module.startswith("sb3_contrib"):
+            return algorithm.load(path, device="cpu")  # type: ignore[attr-defined]
+    raise InputError(
+        f"{path} is not a PPO, A2C, DQN, SAC, TD3 or MaskablePPO agent. Load it yourself, and pass "
+        "it to exact.evaluate."
+    )

@@ -1,0 +1,60 @@
+"""A run folder: the agent, its `Result`, the gap curve and the pictures."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import gymnasium as gym
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+import exact
+from baselines.results import Result
+from baselines.sb3.agents import load_agent
+from baselines.sb3.callbacks import GapPoint
+from exact import pictures
+from inv_envs.errors import InputError
+from inv_envs.files import write_csv
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run. The version of its `result.json` is the version of the whole folder."""
+
+    folder: Path
+    result: Result
+
+    @classmethod
+    def open(cls, folder: str | PathLike[str]) -> Self:
+        """Read a run's settings and result. Only `load_agent` runs code from the folder."""
+        if not (Path(folder) / "result.json").is_file():
+            raise InputError(f"{folder} is not a finished run: it has no result.json.")
+        return cls(Path(folder), Result.read(Path(folder) / "result.json"))
+
+    @property
+    def env_id(self) -> str:
+        return self.result.env_id
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return self.result.keywords
+
+    def make_env(self) -> gym.Env[Any, Any]:
+        """The instance, in the encoding that the agent was trained on."""
+        encoding = {name: self.result.recipe[name] for name in ("actions", "normalize")}
+        return gym.make(self.env_id, **self.keywords, **encoding)
+
+    def load_agent(self) -> BaseAlgorithm:
+        return load_agent(self.folder / "model.zip")
+
+
+def fill_folder(
+    folder: Path, agent: BaseAlgorithm, result: Result, score: exact.Score | None
+) -> None:
+    agent.save(folder / "model.zip")
+    result.write(folder / "result.json")
+    if score is not None:
+        write_csv(folder / "gap_curve.csv", [GapPoint._fields, *result.curve])
+        pictures.comparison_figure(score, result.agent).savefig(folder / "policy.png")
+        curve = [(steps, gap) for steps, _, _, gap in result.curve]
+        pictures.gap_figure({result.agent: curve}).savefig(folder / "gap_curve.png")

@@ -1,0 +1,132 @@
+"""Stable-Baselines3's `VecEnv` over the compiled vector env."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from inv_envs.checks import COUNT, Flag
+from inv_envs.errors import InputError
+from inv_envs.model import Model
+from inv_envs.vector import InventoryVectorEnv
+
+
+class Sb3VecEnv(VecEnv):
+    """The adapter that Stable-Baselines3 needs, since it refuses Gymnasium's vector envs.
+
+    An episode's last `info` holds `terminal_observation`, `TimeLimit.truncated` and `episode`, as
+    under `Monitor`. Discrete actions count from 0, since Stable-Baselines3 ignores a space's start.
+
+    Args:
+        env: From `gym.make_vec`. With `info=False`, steps are several times faster.
+        group_size: This many neighbouring copies share one random stream, so they meet the same
+            demands. `GroupRolloutBuffer` uses that to cancel luck.
+        stagger: Truncate each group's first episode at a different step, so that a short rollout
+            sees every period.
+    """
+
+    def __init__(self, env: Any, *, group_size: int = 1, stagger: bool = False) -> None:
+        if not isinstance(env, InventoryVectorEnv):
+            raise InputError(
+                f"Sb3VecEnv needs the native vector env of gym.make_vec, not {type(env).__name__}."
+            )
+        self.env, self.gamma = env, env.gamma
+        self.group_size = COUNT("group_size", group_size)
+        if env.num_envs % self.group_size:
+            raise InputError(f"num_envs={env.num_envs} must be a multiple of group_size.")
+        self._stagger = Flag()("stagger", stagger)
+        self._seeded = False
+        self._actions = np.empty(0)
+        self._returns, self._lengths = np.zeros(env.num_envs), np.zeros(env.num_envs, dtype=int)
+        self._cuts = np.zeros(env.num_envs, dtype=int)
+        action_space, self._first_action = env.encoding.zero_based_actions()
+        super().__init__(env.num_envs, env.single_observation_space, action_space)
+
+    def reset(self) -> np.ndarray:
+        groups = np.arange(self.num_envs) // self.group_size
+        seed = self._seeds[0]
+        if seed is None and not self._seeded:
+            seed = np.random.SeedSequence().entropy  # type: ignore[assignment]
+        # Hashed, as runs with neighbouring seeds would otherwise share nearly all their streams.
+        streams = np.random.SeedSequence(seed).generate_state(groups[-1] + 1, np.uint64)
+        observations, _ = self.env.reset(seed=None if seed is None else streams[groups].tolist())
+        self._seeded = True
+        self._reset_seeds()
+        self._returns[:], self._lengths[:] = 0.0, 0
+        if self._stagger:
+            length = self.env.time_limit or self.env.model.episode_steps or 0
+            self._cuts = groups * min(length, 10_000) // (groups[-1] + 1)
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = np.asarray(actions) + self._first_action
+
+    def step_wait(self) -> VecEnvStepReturn:
+        env, batch = self.env, self.env.batch
+        rewards, terminated, truncated, details = env.advance(self._actions, env.with_info)
+        self._returns += rewards
+        self._lengths += 1
+        ended = terminated | truncated | (self._lengths == self._cuts)
+        observations = env.encoding.observe(batch.states)
+        infos: list[dict[str, Any]]
+        if env.with_info:
+            names = env.model.info_names
+            infos = [dict(zip(names, row, strict=True)) for row in details.T.tolist()]
+        else:
+            infos = [{} for _ in range(self.num_envs)]
+        if ended.any():
+            which = np.flatnonzero(ended)
+            columns = which, ~terminated[which], self._returns[which], self._lengths[which]
+            rows = zip(observations[which], *(column.tolist() for column in columns), strict=True)
+            for last, i, is_cut, total, length in rows:
+                infos[i]["terminal_observation"] = last
+                infos[i]["TimeLimit.truncated"] = is_cut
+                infos[i]["episode"] = {"r": total, "l": length}
+            self._returns[which], self._lengths[which], self._cuts[which] = 0.0, 0, 0
+            batch.restart(ended)
+            observations[which] = env.encoding.observe(batch.states[which])
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def action_masks(self) -> np.ndarray:
+        return self.env.action_masks()
+
+    def close(self) -> None:
+        self.env.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise InputError(f"The copies share one frozen model. To change {attr_name}, make another.")
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name != "action_masks":
+            raise AttributeError(f"The copies have no method {method_name}, only action_masks.")
+        return list(self.action_masks()[list(self._get_indices(indices))])
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return [None] * self.num_envs
+
+
+def make_vec_env(
+    model: str | type[Model] | Model,
+    num_envs: int = 1,
+    *,
+    group_size: int = 1,
+    stagger: bool = False,
+    info: bool = False,
+    **keywords: Any,
+) -> Sb3VecEnv:
+    """A `VecEnv` for an env id, with the keywords of `gym.make`."""
+    env = InventoryVectorEnv(
+        model, num_envs, autoreset_mode=AutoresetMode.DISABLED, info=info, **keywords
+    )
+    return Sb3VecEnv(env, group_size=group_size, stagger=stagger)
