@@ -1,0 +1,68 @@
+"""Policy maps, and the levels that describe any policy."""
+
+import math
+
+import numpy as np
+
+from exact.visits import Fit, Form, View, Visits, fit_level
+from inv_envs.arrays import Floats, Ints
+from inv_envs.models.contract_manufacturer import ContractManufacturer
+
+
+def views(model: ContractManufacturer) -> list[View]:
+    def produced(states: Ints, actions: Ints) -> Floats:
+        return model.unit * np.minimum(actions[:, 1], model.max_stock - states[:, 1])
+
+    def enters(states: Ints, actions: Ints) -> Ints:
+        return actions[:, 0]
+
+    axes = "periods_left", "inventory"
+    entry = View("Enters the local market", *axes, enters, {"entered": 0})
+    outside = View("Units produced before entry", *axes, produced, {"entered": 0})
+    inside = View("Units produced after entry", *axes, produced, {"entered": 1})
+    if model.may_enter:
+        return [entry, outside, inside]
+    return [(outside if model.entry == "never" else inside)._replace(title="Units produced")]
+
+
+def recover(model: ContractManufacturer, visits: Visits) -> Form:
+    """Fit each period's produce-up-to levels, in and out of the local market, and entry threshold.
+
+    Always producing flat out, and never entering, both read as infinity.
+    """
+    was_outside = visits.states[:, 2] == 0
+    is_inside = ~was_outside | (model.may_enter & (visits.actions[:, 0] == 1))
+    parts = []
+    if model.entry != "entered":
+        claim = "produces towards one level for the brand alone (optimal in Case 1)"
+        parts.append(("produce_up_to", claim, ~is_inside, _fit_production))
+    if model.entry != "never":
+        claim = "produces towards one level for both markets (not always optimal)"
+        parts.append(("produce_up_to_entered", claim, is_inside, _fit_production))
+    if model.may_enter:
+        claim = "enters once stock reaches a threshold (observed, not proved)"
+        parts.append(("enter_from_inventory", claim, was_outside, _fit_entry))
+
+    form = Form()
+    for name, claim, covered, fit in parts:
+        levels, obeys = [], np.ones(len(covered), dtype=bool)
+        for periods_left in range(model.horizon, 0, -1):
+            rows = covered & (visits.states[:, 0] == periods_left)
+            level, obeys[rows] = fit(model, visits[rows])
+            levels.append(model.unit * level)
+        form.levels[name], form.theorems[claim] = levels, visits[covered].share(obeys[covered])
+    return form
+
+
+def _fit_production(model: ContractManufacturer, visits: Visits) -> Fit:
+    inventory = visits.states[:, 1]
+    most = np.minimum(inventory + model.capacity_steps, model.max_stock)
+    stock = np.minimum(inventory + visits.actions[:, 1], most)
+    levels = [math.inf, *range(stock.max(initial=0) + 1)]
+    return fit_level(visits, stock, lambda level: np.clip(level, inventory, most), levels)
+
+
+def _fit_entry(model: ContractManufacturer, visits: Visits) -> Fit:
+    inventory = visits.states[:, 1]
+    levels = [math.inf, *range(inventory.max(initial=0) + 1)]
+    return fit_level(visits, visits.actions[:, 0], lambda level: inventory >= level, levels)

@@ -1,0 +1,300 @@
+"""ContractManufacturer-v0."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from inv_envs.arrays import Bools, Floats, Ints, Point
+from inv_envs.checks import (
+    COUNT,
+    DISCOUNT,
+    NON_NEGATIVE,
+    POSITIVE,
+    Choice,
+    Integer,
+    ListOf,
+    Number,
+    OrNone,
+    PerPeriod,
+    Quantity,
+    param,
+)
+from inv_envs.criteria import Finite
+from inv_envs.distributions import Constant, Distribution, Law
+from inv_envs.errors import InputError, TooLargeError
+from inv_envs.fields import Field, countdown
+from inv_envs.jit import at
+from inv_envs.model import Model, Step
+from inv_envs.noise import Independent, Lattice, on_lattice
+
+LONGEST_LIFE_CYCLE = 1_000_000
+"""The most periods for which a Bass curve is followed before it dies out."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ContractManufacturer(Model):
+    """Supply a brand through a product's life cycle, and choose when to open a market of one's own.
+
+    A factory of limited capacity sells to a brand customer whose demand follows a Bass curve, at a
+    price that falls with the size of the order. For a fee it can enter a local market, where the
+    same curve comes later and smaller. Unmet demand is lost and penalised. Before demand is known,
+    the manager decides whether to enter, how much to make, and how much each customer may take.
+
+    Source: Banu Gemici and S. David Wu (2006), "Adjusting Production Decisions for Short Life
+    Cycle Products".
+    """
+
+    horizon: int = param(12, COUNT, "Number of periods.")
+    market_potential: float = param(100, POSITIVE, "Brand demand over the whole life cycle.")
+    innovation: float = param(0.02, POSITIVE, "The Bass coefficient of innovation.")
+    imitation: float = param(0.7, NON_NEGATIVE, "The Bass coefficient of imitation.")
+    demand_curve: tuple[float, ...] | None = param(
+        None,
+        OrNone(ListOf(NON_NEGATIVE)),
+        "Replaces the Bass curve: the period before the horizon, then each period.",
+        ours=True,
+    )
+    local_lag: int = param(2, Integer(at_least=0), "Periods by which local demand trails.")
+    local_scale: float = param(0.8, Number(above=0, below=1), "Local demand over brand demand.")
+    demand_noise: Distribution = param(
+        {"kind": "normal", "mean": 0, "sd": 3}, Law(), "Added to each demand, independently."
+    )
+    capacity: float = param(14, Quantity(above=0), "The most that a period can make.")
+    initial_inventory: float = param(0, Quantity(at_least=0), "Stock at the start.")
+    unit_cost: float = param(4, NON_NEGATIVE, "Cost per unit made, and its final salvage value.")
+    holding_cost: float = param(0.5, POSITIVE, "Cost per unit left after a period.")
+    brand_price: tuple[float, ...] = param(
+        12, PerPeriod(NON_NEGATIVE), "The brand's unit price before its quantity discount."
+    )
+    brand_price_slope: float = param(
+        0.15, NON_NEGATIVE, "Fall in that price per unit demanded.", ours=True
+    )
+    local_price: float = param(9, NON_NEGATIVE, "Revenue per local sale.")
+    brand_penalty: float = param(3, NON_NEGATIVE, "Cost per unit of unmet brand demand.")
+    local_penalty: float = param(4, NON_NEGATIVE, "Cost per unit of unmet local demand.")
+    entry_cost: float = param(50, NON_NEGATIVE, "The fee for entering the local market.")
+    discount: float = param(0.95, DISCOUNT, "Discount factor per period.")
+    entry: str = param(
+        "optional",
+        Choice("optional", "never", "entered"),
+        "The full problem, the brand alone (Case 1), or both markets with no fee (Case 2).",
+    )
+    unit: float = param(1, POSITIVE, "Size of one lattice step.", ours=True)
+
+    presets: ClassVar = {
+        "brand_only": {"entry": "never"},
+        "both_markets": {"entry": "entered"},
+        "steep_discount": {
+            "brand_price": 18,
+            "brand_price_slope": 0.5,
+            "holding_cost": 0.1,
+            "capacity": 10,
+            "entry_cost": 20,
+            "demand_noise": {"kind": "uniform", "low": -5, "high": 5},
+        },
+        "two_peaks": {
+            "horizon": 16,
+            "local_lag": 6,
+            "capacity": 9,
+            "local_price": 14,
+            "holding_cost": 0.2,
+            "entry_cost": 100,
+        },
+    }
+    size_advice = "Raise unit, or lower horizon or capacity."
+    info_names = (
+        *("produced", "brand_demand", "local_demand", "brand_sales", "local_sales"),
+        *("revenue", "production_cost", "penalty_cost", "holding_cost", "entry_cost", "salvage"),
+    )
+
+    def validate(self) -> None:
+        if self.innovation + self.imitation > 1 + 1e-12:
+            raise InputError(
+                f"innovation={self.innovation:g} and imitation={self.imitation:g} must sum to at "
+                "most 1, or the Bass curve can turn negative. Lower one, or give demand_curve."
+            )
+        if self.demand_curve is not None and len(self.demand_curve) != self.horizon + 1:
+            raise InputError(
+                f"demand_curve has {len(self.demand_curve)} entries but horizon is {self.horizon}. "
+                f"Give {self.horizon + 1}: the period before the horizon, then each period."
+            )
+        if self.local_lag > self.horizon:
+            raise InputError(
+                f"local_lag={self.local_lag} must be at most horizon={self.horizon}. "
+                "Lower local_lag."
+            )
+
+    @cached_property
+    def curve(self) -> Floats:
+        """Brand demand without noise, from the period before the horizon on.
+
+        A Bass curve that dies out within the horizon ends in one zero, which stands for the rest.
+        """
+        if self.demand_curve is not None:
+            return np.array(self.demand_curve)
+        demands: list[float] = []
+        untapped = self.market_potential
+        while len(demands) <= self.horizon:
+            if untapped < 1e-15 * self.unit:
+                return np.array([*demands, 0.0])
+            if len(demands) > LONGEST_LIFE_CYCLE:
+                raise TooLargeError(
+                    f"The life cycle lasts over {LONGEST_LIFE_CYCLE:,} periods. "
+                    "Lower horizon, or raise innovation or imitation."
+                )
+            adopted = 1 - untapped / self.market_potential
+            demands.append((self.innovation + self.imitation * adopted) * untapped)
+            untapped -= demands[-1]
+        return np.array(demands)
+
+    def trends(self, period: Any) -> tuple[Any, Any]:
+        """Brand and local demand without noise, in calendar periods counted from 0."""
+        delayed = self.curve.take(period + 1 - self.local_lag, mode="clip")
+        is_open = period >= self.first_local_period
+        return self.curve.take(period + 1, mode="clip"), self.local_scale * delayed * is_open
+
+    @property
+    def first_local_period(self) -> int:
+        """The first calendar period, counted from 0, in which there can be local demand."""
+        return max(self.local_lag - 1, 0)
+
+    def demands(self, period: int, entered: bool = True) -> tuple[Lattice, Lattice]:
+        """The laws of brand and local demand in a calendar period."""
+        brand, local = map(self._around, self.trends(period))
+        is_open = entered and period >= self.first_local_period
+        return brand, local if is_open else on_lattice(Constant(0.0))
+
+    def _around(self, trend: float) -> Lattice:
+        return on_lattice(self.demand_noise, self.unit, shift=float(trend))
+
+    def brand_worth(self, period: Any, demand: Any) -> Any:
+        """What a unit delivered to the brand earns and saves, given its demand in steps."""
+        listed = np.take(self.brand_price, period, mode="clip")
+        price = np.maximum(listed - self.brand_price_slope * self.unit * demand, 0.0)
+        return price + self.brand_penalty
+
+    @property
+    def local_worth(self) -> float:
+        """What a unit sold locally earns and saves."""
+        return self.local_price + self.local_penalty
+
+    @cached_property
+    def may_enter(self) -> bool:
+        return self.entry == "optional"
+
+    @cached_property
+    def capacity_steps(self) -> int:
+        return self.steps(self.capacity)
+
+    @cached_property
+    def max_stock(self) -> int:
+        """The opening stock plus all capacity, in steps. No episode can exceed it."""
+        return self.steps(self.initial_inventory) + self.horizon * self.capacity_steps
+
+    @cached_property
+    def max_brand_quota(self) -> int:
+        """The largest brand demand of any period, in steps."""
+        return self._around(self.curve[1:].max()).high
+
+    @cached_property
+    def max_total_quota(self) -> int:
+        """That plus the largest local demand of any period."""
+        seen = self.curve[int(self.local_lag == 0) : self.horizon + 1 - self.local_lag]
+        return self.max_brand_quota + self._around(self.local_scale * seen.max()).high
+
+    @cached_property
+    def state_fields(self) -> tuple[Field, ...]:
+        return (
+            countdown(self.horizon),
+            Field("inventory", 0, self.max_stock, "Stock on hand.", self.unit, self.capacity_steps),
+            Field("entered", 0, 1, "Whether the local market is open.", labels=("no", "yes")),
+        )
+
+    @cached_property
+    def action_fields(self) -> tuple[Field, ...]:
+        both = "The most that both markets may take; at least the brand's quota."
+        return (
+            Field("enter", 0, 1, "Enter the local market now.", labels=("no", "yes")),
+            Field("produce", 0, self.capacity_steps, "Units to make.", self.unit),
+            Field("brand_quota", 0, self.max_brand_quota, "The most for the brand.", self.unit),
+            Field("total_quota", 0, self.max_total_quota, both, self.unit),
+        )
+
+    def contains(self, states: Ints) -> Bools:
+        return self.may_enter | (states[:, 2] == (self.entry == "entered"))
+
+    @property
+    def criterion(self) -> Finite:
+        return Finite(self.discount)
+
+    @property
+    def start(self) -> Independent:
+        entered = int(self.entry == "entered")
+        return Independent(self.horizon, self.steps(self.initial_inventory), entered)
+
+    @property
+    def reward_scale(self) -> float:
+        return max(*self.brand_price, self.local_price, self.unit_cost) * self.capacity / 2
+
+    def features(self, states: Ints) -> Floats:
+        """Both trends now and next period, and the stock left if this period's came true."""
+        period = self.horizon - states[:, 0]
+        brand, local = self.trends(period)
+        spare = self.unit * states[:, 1] - brand - local * states[:, 2]
+        return np.column_stack([brand, local, *self.trends(period + 1), spare]) / self.capacity
+
+    @cached_property
+    def last_distinct_period(self) -> int:
+        """From this calendar period on, the laws of demand no longer change."""
+        return min(self.horizon - 1, len(self.curve) + self.local_lag)
+
+    @property
+    def noise_count(self) -> int:
+        return 2 * (self.last_distinct_period + 1)
+
+    def noise(self, index: int) -> Independent:
+        """Two laws for each period: without the local market, and with it."""
+        period, entered = divmod(index, 2)
+        return Independent(*self.demands(period, bool(entered)))
+
+    def noise_index(self, state: Point, action: Point) -> int:
+        entered = 1 if self.may_enter and action[0] else state[2]
+        return 2 * min(self.horizon - state[0], self.last_distinct_period) + entered
+
+    def action_range(self, state: Point) -> tuple[Point, Point]:
+        _, inventory, entered = state
+        most = min(self.capacity_steps, self.max_stock - inventory)
+        brand_quota = min(inventory + most, self.max_brand_quota)
+        total_quota = min(inventory + most, self.max_total_quota)
+        return (0, 0, 0, 0), (1 - entered if self.may_enter else 0, most, brand_quota, total_quota)
+
+    def transition(self, state: Point, action: Point, noise: Point) -> Step:
+        periods_left, inventory, entered = state
+        enter, produce, brand_quota, total_quota = action
+        brand_demand, local_demand = noise
+
+        fee = 0.0
+        if enter and not entered and self.may_enter:
+            entered, fee = 1, self.entry_cost
+        produced = min(produce, self.max_stock - inventory)
+        stock = inventory + produced
+        brand_sales = min(stock, brand_quota, brand_demand)
+        released = min(stock, max(total_quota, brand_quota))
+        local_sales = min(released - brand_sales, local_demand)
+        left = stock - brand_sales - local_sales
+
+        u = self.unit
+        listed = at(self.brand_price, self.horizon - periods_left)
+        price = max(listed - self.brand_price_slope * u * brand_demand, 0.0)
+        revenue = u * (price * brand_sales + self.local_price * local_sales)
+        production = u * self.unit_cost * produced
+        brand_lost, local_lost = brand_demand - brand_sales, local_demand - local_sales
+        penalty = u * (self.brand_penalty * brand_lost + self.local_penalty * local_lost)
+        holding = u * self.holding_cost * left
+        salvage = u * self.discount * self.unit_cost * left if periods_left == 1 else 0.0
+        reward = revenue - production - penalty - holding - fee + salvage
+        units = (u * produced, u * brand_demand, u * local_demand, u * brand_sales, u * local_sales)
+        info = (*units, revenue, production, penalty, holding, fee, salvage)
+        return (periods_left - 1, left, entered), reward, info
