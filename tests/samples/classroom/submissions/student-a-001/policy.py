@@ -1,0 +1,2 @@
+def policy(observation):
+    return [10, 5]

@@ -1,0 +1,141 @@
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import exact
+from inv_envs import make_model
+from tests.train.classroom.cases import SAMPLES, SHORT, contents, write_roster
+
+GOOD = "def policy(obs): return [10, 5]"
+
+
+def submit(path, text):
+    Path("in", path).parent.mkdir(parents=True, exist_ok=True)
+    Path("in", path).write_text(text)
+
+
+def test_a_broken_submission_affects_only_its_own_row(run):
+    submissions = {
+        "good/policy.py": (GOOD, "ok", ""),
+        "loop/policy.py": ("while True: pass", "out of time", ""),
+        "crash/policy.py": (
+            "def policy(obs):\n  return [10, 5 // int(obs[0] - 1)]",
+            "error",
+            "periods_left=1",
+        ),
+        "range/policy.py": ("def policy(obs): return [100, 0]", "error", "in 0..10, not 100"),
+        "dice/policy.py": (
+            "import itertools\nn = itertools.count()\ndef policy(obs): return [next(n) % 7, 0]",
+            "error",
+            "asked twice",
+        ),
+        "sheet/policy.csv": (
+            "periods_left,inventory,produce,retain\n3,0,100,50",
+            "error",
+            "no row",
+        ),
+        "essay/answer.txt": ("", "missing", "No policy.py"),
+        "Loose File.PY": (GOOD, "ok", ""),
+        "Nested/nested/Policy.py": (GOOD, "ok", ""),
+        "twice/policy.py": (GOOD, "error", "several submissions"),
+    }
+    names = [Path(path.split("/")[0]).stem for path in submissions]
+    key = run("assign", *SHORT, *write_roster(*names, "absent"), "--json").document["students"]
+    for path, (text, _, _) in submissions.items():
+        submit(path, text)
+    submit("twice.py", GOOD)
+    submit("stranger.py", GOOD)
+    submit("good/instance.json", '{"env_id": "TwoMarket-v0", "holding_cost": 0}')
+    before = contents("in")
+
+    outcome = run("grade", "in", "--time-limit", 2.5, "--json")
+    assert "stranger.py" in outcome.err
+    assert contents("in") == before
+    expected = [*submissions.values(), ("", "missing", "No policy.py")]
+    for row, entry, (_, status, note) in zip(
+        outcome.document["students"], key, expected, strict=True
+    ):
+        assert (row["folder"], row["status"]) == (entry["folder"], status)
+        assert note in row["note"]
+        page = Path("grades/feedback", f"{row['folder']}.md").read_text()
+        if status == "ok":
+            own = make_model("TwoMarket-v0", **entry["keywords"])
+            assert row["gap"] == exact.evaluate(own, lambda obs: [10, 5]).gap
+        else:
+            assert (row["mark"], row["gap"]) == (0, None)
+            assert "could not be scored" in page
+
+
+def test_feedback_names_the_most_expensive_mistake_in_real_units(run):
+    (entry,) = run("assign", *SHORT, *write_roster("A"), "--json").document["students"]
+    model = make_model("TwoMarket-v0", **entry["keywords"])
+    best = exact.solve(model)
+    produce, retain = best.policy([3, 0])
+
+    def slips_once(obs):
+        return [2, retain] if obs[0] == 3 else best.policy(obs)
+
+    exact.write_table("handouts/a/policy.csv", model, slips_once)
+    (row,) = run("grade", "handouts", "--scale", "0=10,1000=0", "--json").document["students"]
+    loss = best.value - best.q_value([3, 0], [2, retain])
+    assert row["mark"] == round(10 - loss / best.value, 2)
+    assert Path("grades/feedback/a.md").read_text().splitlines()[-1] == (
+        f"| periods_left 3, inventory 0 | produce 20, retain {10 * retain} "
+        f"| produce {10 * produce}, retain {10 * retain} | {loss:,.2f} | {loss:,.2f} |"
+    )
+
+
+def test_a_table_past_the_memory_limit_is_not_read(run):
+    submit("student-a-001.csv", "0,0,0,0\n" * 10_000)
+    options = ("--key", SAMPLES / "key", "--memory-limit", 1, "--json")
+    assert run("grade", "in", *options).document["students"][0]["status"] == "out of memory"
+
+
+def test_the_stored_formats_are_still_written_and_read(run):
+    def same(new, stored):
+        def rounded(path):
+            return json.loads(
+                path.read_text(), parse_float=lambda text: float(f"{float(text):.8g}")
+            )
+
+        return rounded(Path(new)) == rounded(SAMPLES / stored)
+
+    def header(path):
+        return next(csv.reader(Path(path).read_text().splitlines()))
+
+    run("assign", *SHORT, "--roster", SAMPLES / "roster.csv", "--seed", 7)
+    assert same("key/key.json", "key/key.json")
+    assert same("handouts/student-a-001/instance.json", "submissions/student-a-001/instance.json")
+    assert header("key/answers.csv") == header(SAMPLES / "key/answers.csv")
+
+    run("grade", SAMPLES / "submissions", "--key", SAMPLES / "key")
+    assert same("grades/grades.json", "grades/grades.json")
+    assert header("grades/gradebook.csv") == header(SAMPLES / "grades/gradebook.csv")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "Upgrade"),
+        ('"limits"', '"limit"', "damaged"),
+        ('"folder": "student-b-002"', '"folder": "../b"', "damaged"),
+        ('"horizon": 3', '"horizon": 0', "horizon must be"),
+    ],
+)
+def test_a_bad_key_stops_the_run_and_marks_nobody(run, old, new, message):
+    Path("key.json").write_text((SAMPLES / "key/key.json").read_text().replace(old, new))
+    outcome = run("grade", SAMPLES / "submissions", "--key", "key.json")
+    assert (outcome.code, message in outcome.err) == (2, True)
+    assert [path.name for path in Path().iterdir()] == ["key.json"]
+
+
+def test_the_wrong_folder_and_earlier_grades_are_refused(run):
+    shutil.copytree(SAMPLES / "key", "key")
+    shutil.copytree(SAMPLES / "grades", "grades")
+    assert "right folder" in run("grade", "key", "--out", "new").err
+    assert "not a folder" in run("grade", "nowhere", "--out", "new").err
+    assert "already exists" in run("grade", SAMPLES / "submissions").err
+    assert contents("grades") == contents(SAMPLES / "grades")

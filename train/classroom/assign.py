@@ -1,0 +1,55 @@
+"""Setting an assignment: a folder for each student, and the answer key apart from them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import exact
+from exact.progress import progress
+from inv_envs import InputError, Model
+from inv_envs.files import atomic_folder
+from inv_envs.registry import id_of
+from train.classroom.handout import write_handout
+from train.classroom.key import Entry, Key
+from train.classroom.roster import Student
+from train.classroom.runner import Limits
+from train.classroom.scale import Scale
+from train.classroom.variations import DEFAULT_SPREAD, Variations
+
+
+def assign(
+    model: Model,
+    students: Sequence[Student],
+    seed: int,
+    out: Path,
+    key_folder: Path,
+    *,
+    scale: Scale,
+    limits: Limits,
+    vary: Sequence[str] = (),
+    spread: float = DEFAULT_SPREAD,
+    task: str = "",
+) -> Key:
+    """Both folders must be new or empty, and appear only when they are whole."""
+    handouts, answers = (Path(str(path.resolve()).casefold()) for path in (out, key_folder))
+    if answers.is_relative_to(handouts) or handouts.is_relative_to(answers):
+        raise InputError(
+            f"--key {key_folder} and --out {out} overlap, so students could be handed the "
+            "answers. Choose two separate folders."
+        )
+    with atomic_folder(out) as new_out, atomic_folder(key_folder) as new_key:
+        variations = Variations(model, seed, vary, spread)
+        entries = []
+        for student in progress(students, "Assigning"):
+            own = variations.draw(student.identity)
+            best = exact.solve(own)
+            entries.append(
+                Entry(
+                    student.name, student.id, student.folder, own.keywords(), best.value,
+                    best.structure,
+                )
+            )  # fmt: skip
+        key = Key(id_of(model), seed, variations.keywords, scale, limits, entries)
+        key.write(new_key)
+        for entry in entries:
+            write_handout(new_out / entry.folder, key, entry, task)
+    return key

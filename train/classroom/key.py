@@ -1,0 +1,77 @@
+"""The answer key: the teacher's copy of every instance, and the rules for marking."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from inv_envs import InputError
+from inv_envs.files import read_document, write_csv, write_document
+from train.classroom.roster import slug
+from train.classroom.runner import Limits
+from train.classroom.scale import Scale
+from train.cli.output import levels
+from train.instances import spelling
+
+FORMAT, VERSION = "inv-envs-key", 1
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One student. `keywords` has every keyword of the model."""
+
+    name: str
+    id: str
+    folder: str
+    keywords: dict[str, Any]
+    optimal_value: float
+    structure: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        if not self.folder or slug(self.folder) != self.folder:
+            raise InputError(f"{self.folder!r} is not a folder name that `assign` gives.")
+
+
+@dataclass(frozen=True)
+class Key:
+    env_id: str
+    seed: int
+    varied: list[str]
+    scale: Scale
+    limits: Limits
+    students: list[Entry]
+
+    def write(self, folder: Path) -> None:
+        """key.json is for `grade`, and answers.csv for the teacher to read."""
+        document = {**dataclasses.asdict(self), "scale": str(self.scale)}
+        write_document(folder / "key.json", FORMAT, VERSION, document)
+        named = list(dict.fromkeys(name for entry in self.students for name in entry.structure))
+        rows = [
+            [
+                *(entry.name, entry.id, entry.folder),
+                *(spelling(entry.keywords[name]) for name in self.varied),
+                entry.optimal_value,
+                *(levels(entry.structure.get(name)) for name in named),
+            ]
+            for entry in self.students
+        ]
+        columns = ["name", "id", "folder", *self.varied, "optimal_value", *named]
+        write_csv(folder / "answers.csv", [columns, *rows])
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """The key in a folder that `write` filled, or in its key.json."""
+        file = path / "key.json" if path.is_dir() else path
+        document = read_document(file, FORMAT, VERSION)
+        try:
+            return cls(
+                *(document[name] for name in ("env_id", "seed", "varied")),
+                scale=Scale.parse(document["scale"]),
+                limits=Limits(**document["limits"]),
+                students=[Entry(**entry) for entry in document["students"]],
+            )
+        except (KeyError, TypeError, AttributeError, InputError) as error:
+            raise InputError(
+                f"{file} is damaged ({type(error).__name__}: {error}). The same `assign` command "
+                "writes the same key again."
+            ) from None

@@ -1,0 +1,181 @@
+"""Playing an episode in the terminal, in the paper's units."""
+
+import math
+import shutil
+import sys
+import textwrap
+
+from inv_envs import Average, Field, InputError, Model
+from inv_envs.arrays import Point
+from inv_envs.checks import COUNT, Integer, OrNone
+from train.classroom.game import Account, Game, Turn
+from train.classroom.wording import story
+from train.cli.output import money
+from train.instances import spelling
+
+DEFAULT_STEPS = 20
+"""The length of a game whose model never ends."""
+
+_QUIT = ("quit", "exit", "q")
+_HELP = ("?", "help")
+
+
+class _Quit(Exception):
+    """The player has left."""
+
+
+def play(model: Model, seed: int | None = None, steps: int | None = None) -> Account:
+    """Ask for moves on standard input until the episode, the steps or the input ends."""
+    steps = OrNone(COUNT)("--steps", steps) or (DEFAULT_STEPS if model.clock is None else None)
+    game = Game(model, OrNone(Integer(at_least=0))("--seed", seed))
+    terminal = _Terminal(game)
+    terminal.introduce()
+    try:
+        while not game.is_over and game.steps != steps:
+            terminal.report(game.move(terminal.ask_action(steps)))
+    except _Quit:
+        pass
+    terminal.settle()
+    return game.account()
+
+
+def read_value(field: Field, text: str) -> int:
+    """The lattice value of a label, or of a quantity in the paper's units."""
+    text = text.strip().casefold()
+    if field.labels:
+        labels = [label.casefold() for label in field.labels]
+        fitting = [label for label in labels if text and label.startswith(text)]
+        if text not in labels and len(fitting) != 1:
+            raise InputError(f"Type one of: {', '.join(field.labels)}.")
+        return field.low + labels.index(text if text in labels else fitting[0])
+
+    try:
+        quantity = float(text)
+    except ValueError:
+        quantity = math.nan
+    steps = quantity / ((quantity < 0 and field.unit_below) or field.unit) + field.origin
+    # A hundredth of a step is slack enough to type a third as 0.333.
+    if not field.low - 0.01 <= steps <= field.high + 0.01:
+        raise InputError(f"Type a number from {field.show(field.low)} to {field.show(field.high)}.")
+    if abs(steps - round(steps)) > 0.01:
+        below, above = field.show(math.floor(steps)), field.show(math.ceil(steps))
+        raise InputError(f"The nearest choices are {below} and {above}.")
+    return round(steps)
+
+
+class _Terminal:
+    def __init__(self, game: Game) -> None:
+        self._game = game
+        self._state, self._action = game.encoding.state, game.encoding.action
+        self._scale = 100 * game.model.reward_scale  # so that a typical reward has four digits
+        self._previous: dict[str, int] = {}
+
+    def introduce(self) -> None:
+        for paragraph in story(self._game.model):
+            self._say(paragraph)
+            self._say()
+        self._say(f"Your goal: the highest {self._game.model.criterion}.")
+        self._explain_fields()
+        self._say("Enter repeats your last answer, ? shows the parameters, and quit ends the game.")
+
+    def ask_action(self, steps: int | None) -> Point:
+        game = self._game
+        self._say()
+        number = f"Step {game.steps + 1}" + (f" of {steps}" if steps else "")
+        self._say(f"{number}: {self._state.show(game.state)}", hanging=2)
+        lowest, highest = game.action_range()
+        action = [int(value) for value in lowest]
+        for column, field in zip(self._action.columns, self._action.fields, strict=True):
+            if lowest[column] < highest[column]:
+                action[column] = self._ask(field, lowest[column], highest[column])
+        return tuple(action)
+
+    def report(self, turn: Turn) -> None:
+        if turn.info:
+            happened = (f"{name}={value + 0:.6g}" for name, value in turn.info.items())
+            self._say(f"  outcome  {', '.join(happened)}", hanging=11)
+        self._say(f"  reward   {self._money(turn.reward)}")
+        if turn.loss > self._game.negligible:
+            loss, best = self._money(turn.loss), self._action.show(turn.best_action)
+            self._say(f"  move     cost you {loss}; the best was {best}", hanging=11)
+        else:
+            self._say(f"  move     {self._action.show(turn.action)} was optimal", hanging=11)
+        self._say(f"  luck     {self._money(turn.luck)}")
+
+    def settle(self) -> None:
+        game, account = self._game, self._game.account()
+        criterion = game.model.criterion
+        lines = [
+            ("Optimal play expects", account.optimal_value),
+            ("- the cost of your mistakes", account.mistakes),
+            ("+ luck", account.luck),
+            ("= your result", account.result),
+        ]
+        if not game.is_over:
+            is_average = isinstance(criterion, Average)
+            left = "the change in your position" if is_average else "your position is worth"
+            lines += [("    you earned", account.earned), (f"    {left}", account.position)]
+        self._say()
+        discounted = ", discounted to the start" if criterion.discount < 1 else ""
+        self._say(f"After {account.steps} step{'s' * (account.steps != 1)}{discounted}:")
+        for label, amount in lines:
+            self._say(f"  {label:<32}{self._money(amount):>14}")
+
+    def _ask(self, field: Field, lowest: int, highest: int) -> int:
+        if field.labels:
+            choices = ", ".join(map(field.show, range(lowest, highest + 1)))
+        else:
+            spacing = f" by {field.unit:.10g}" if field.unit != 1 else ""
+            choices = f"{field.show(lowest)} to {field.show(highest)}{spacing}"
+        previous = self._previous.get(field.name)
+        default = "" if previous is None else f" [{field.show(previous)}]"
+        while True:
+            text = self._read(f"  {field.name} ({choices}){default}: ")
+            if text.casefold() in _QUIT:
+                raise _Quit
+            if text.casefold() in _HELP:
+                self._explain_parameters()
+                self._explain_fields()
+            elif not text and previous is not None:
+                return previous
+            else:
+                try:
+                    self._previous[field.name] = read_value(field, text)
+                    return self._previous[field.name]
+                except InputError as error:
+                    self._say(f"    {error}", hanging=4)
+
+    def _read(self, prompt: str) -> str:
+        print(prompt, end="", flush=True)
+        try:
+            line = sys.stdin.readline()
+        except KeyboardInterrupt:
+            line = ""
+        except UnicodeDecodeError:
+            line = "\N{REPLACEMENT CHARACTER}\n"
+        if not line or not sys.stdin.isatty():  # no Enter key has ended the prompt's line
+            self._say()
+        if not line:
+            raise _Quit
+        return line.strip()
+
+    def _explain_fields(self) -> None:
+        for title, layout in (("You see", self._state), ("You choose", self._action)):
+            self._say(f"{title}:")
+            for field in layout.fields:
+                self._say(f"  {field.name}: {field.doc}".removesuffix(": "), hanging=4)
+
+    def _explain_parameters(self) -> None:
+        self._say("Parameters:")
+        for name, value in self._game.model.keywords().items():
+            self._say(f"  {name} = {spelling(value)}", hanging=4)
+
+    def _money(self, amount: float) -> str:
+        return money(amount if abs(amount) > self._game.negligible else 0.0, self._scale)
+
+    def _say(self, text: str = "", hanging: int = 0) -> None:
+        width = min(max(shutil.get_terminal_size().columns, 50), 100)
+        wrapped = textwrap.fill(
+            text, width, subsequent_indent=" " * hanging, break_on_hyphens=False
+        )
+        print(wrapped)

@@ -1,0 +1,153 @@
+"""A different but comparable instance for each student, derived from the keywords' checks."""
+
+import dataclasses
+import hashlib
+import json
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import exact
+from inv_envs import CoarseLatticeWarning, InputError, InvEnvsError, Model
+from inv_envs.checks import Check, Integer, Number, Quantity
+from inv_envs.distributions import Law
+from inv_envs.errors import unknown
+
+DEFAULT_SPREAD = 0.2
+ATTEMPTS = 200
+
+_RESOLUTION = ("unit", "dt")
+"""Keywords that say how finely a problem is modelled, and not what the problem is."""
+
+_LAW_SIZES = ("mean", "sd", "low", "high")
+
+
+class Variations:
+    """Draws variations of one instance, each unlike those before it.
+
+    Each keyword in `keywords` is multiplied by its own factor within `1 +- spread`. A draw is kept
+    if the model accepts it and it is about as hard as the original: see `_is_comparable`.
+    """
+
+    def __init__(
+        self, model: Model, seed: int, vary: Sequence[str] = (), spread: float = DEFAULT_SPREAD
+    ) -> None:
+        self._model, self._seed = model, seed
+        self._spread = Number(above=0, below=1)("--spread", spread)
+        self._checks = {
+            field.name: field.metadata.get("check", Check()).innermost()
+            for field in dataclasses.fields(model)
+        }
+        self._given = model.keywords()
+        self.keywords = self._choose(vary)
+        self._value, self._size = exact.solve(model).value, exact.size(model).total
+        self._difficulty = difficulty(model)
+        if math.isnan(self._difficulty):
+            raise InputError(
+                "This instance's optimal value is zero, so a policy has no gap to mark. "
+                "Change a price or a cost with --set."
+            )
+        self._was_coarse = self._make({})[1]
+        self._tried: set[Model] = set()
+        self._values: list[float] = []
+
+    def draw(self, identity: str) -> Model:
+        """The instance of one student. It depends on the others only if it repeats theirs."""
+        for attempt in range(ATTEMPTS):
+            changes = {
+                name: self._scaled(name, self._given[name], self._factor(identity, attempt, name))
+                for name in self.keywords
+            }
+            try:
+                model, is_coarse = self._make(changes)
+                if model in self._tried or is_coarse > self._was_coarse:
+                    continue
+                self._tried.add(model.replace())  # a copy, which holds no tables
+                if self._is_comparable(model):
+                    self._values.append(exact.solve(model).value)
+                    return model
+            except InvEnvsError:
+                continue
+        raise InputError(
+            f"Varying {', '.join(self.keywords)} by {100 * self._spread:g}% gave only "
+            f"{len(self._values)} valid and different instances. Name more keywords with --vary, "
+            "or change --spread."
+        )
+
+    def _is_comparable(self, model: Model) -> bool:
+        if exact.size(model).total > 2 * self._size:
+            return False
+        value = exact.solve(model).value
+        return (
+            0.5 <= value / self._value <= 2  # gaps divide by it
+            and not any(math.isclose(value, other, rel_tol=1e-7) for other in self._values)
+            and difficulty(model) >= self._difficulty / 4 - 1e-7
+        )
+
+    def _make(self, changes: dict[str, Any]) -> tuple[Model, bool]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            model = self._model.replace(**changes)
+        return model, any(warning.category is CoarseLatticeWarning for warning in caught)
+
+    def _choose(self, vary: Sequence[str]) -> list[str]:
+        movable = [name for name, v in self._given.items() if self._scaled(name, v, 2.0) != v]
+        for name in vary:
+            if name not in self._given:
+                raise unknown("keyword", name, self._given)
+            if name not in movable:
+                raise InputError(
+                    f"{name}={self._given[name]!r} cannot be scaled. "
+                    f"Choose --vary from: {', '.join(movable)}."
+                )
+        chosen = list(dict.fromkeys(vary)) or [name for name in movable if self._is_amount(name)]
+        if not chosen:
+            raise InputError("This instance has no price, cost or rate to vary. Use --vary.")
+        return chosen
+
+    def _is_amount(self, name: str) -> bool:
+        """Whether any positive size makes sense: a price, a cost, a rate or a demand."""
+        check = self._checks[name]
+        if isinstance(check, Law):
+            return check.in_units
+        return (
+            type(check) is Number
+            and 0 in (check.at_least, check.above)
+            and (check.at_most, check.below) == (None, None)
+            and name not in _RESOLUTION
+        )
+
+    def _factor(self, *labels: str | int) -> float:
+        """From a hash, which unlike a random generator is the same in every release."""
+        digest = hashlib.sha256(json.dumps([self._seed, *labels]).encode()).digest()
+        return 1 + self._spread * (int.from_bytes(digest[:6]) / 2**47 - 1)
+
+    def _scaled(self, name: str, value: Any, factor: float) -> Any:
+        check = self._checks[name]
+        if isinstance(value, list):
+            return [self._scaled(name, entry, factor) for entry in value]
+        if isinstance(value, dict):
+            return {k: _rounded(v * factor) if k in _LAW_SIZES else v for k, v in value.items()}
+        if value is None or not isinstance(check, Number):
+            return value
+        if isinstance(check, Integer | Quantity):
+            step = getattr(self._model, "unit", 1) if isinstance(check, Quantity) else 1
+            return _rounded(round(value * factor / step) * step, digits=12)
+        return _rounded(value * factor)
+
+
+def difficulty(model: Model) -> float:
+    """The gap of always taking the optimal policy's commonest action; 0 if nothing is to learn."""
+    best = exact.solve(model)
+    visits = exact.evaluate(model, best.policy).visits
+    actions, which = np.unique(visits.actions, axis=0, return_inverse=True)
+    commonest = actions[np.bincount(which.ravel(), visits.weights).argmax()]
+    always = exact.Policy(best.encoding, lambda s: np.tile(commonest, (len(s), 1)), "constant")
+    return exact.evaluate(model, always).gap
+
+
+def _rounded(number: float, digits: int = 3) -> float:
+    return float(f"{number:.{digits}g}")
