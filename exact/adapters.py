@@ -95,7 +95,7 @@ class _FunctionRule:
             if len(answers) != len(states):
                 raise InputError(f"{len(states)} observations got {len(answers)} answers.")
             return self._read(answers)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             if len(states) > 1:  # halve the batch until one observation is to blame
                 self._ask(states[: len(states) // 2])
                 self._ask(states[len(states) // 2 :])

@@ -154,7 +154,7 @@ def _one_by_one(env: Any, policy: Any, seeds: list[int], steps: int | None) -> F
                 before = core.earned
             try:
                 observation, _, terminated, *_ = env.step(policy(observation))
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 cause = (
                     error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
                 )
