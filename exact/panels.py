@@ -13,9 +13,8 @@ from matplotlib.figure import Figure
 from exact.maps import Axis, Grid
 from inv_envs.arrays import Bools, Floats
 
-INK, MUTED, RULE, BLANK = "#1f2933", "#66727f", "#cfd6dd", "#f4f6f8"
+INK, MUTED, RULE, BLANK = "#1f2933", "#66727f", "#cfd6dd", "#eef1f4"
 SERIES = ("#1f6fb2", "#e4772b", "#2a9d78", "#c8423f", "#8061b5", "#8c6a4f", "#d069a9", "#6b7785")
-"""Line colours that stay apart under the common kinds of colour blindness."""
 
 _ramp = colors.LinearSegmentedColormap.from_list
 DECISIONS = _ramp("decisions", colormaps["YlGnBu"](np.linspace(0.06, 0.95, 32)))
@@ -70,34 +69,32 @@ def decision_maps(
     labels: Mapping[float, str],
     visited: Sequence[Bools] = (),
 ) -> None:
-    """Several policies on one colour scale. The cells that a policy rarely visits are veiled."""
-    shown = visited or [np.ones(grid.shape, dtype=bool)] * len(decisions)
-    values = np.concatenate([cells[seen] for cells, seen in zip(decisions, shown, strict=True)])
-    levels = np.unique(values[np.isfinite(values)].round(9))
-    everywhere = np.unique(np.round(decisions, 9))
-    everywhere = everywhere[np.isfinite(everywhere)]
-    is_few = 0 < len(everywhere) <= FEW_LEVELS
-    scale: dict[str, Any]
-    if is_few:
-        middles = (everywhere[1:] + everywhere[:-1]) / 2
-        decisions = [np.where(np.isnan(d), np.nan, np.searchsorted(middles, d)) for d in decisions]
-        shades = DECISIONS(np.linspace(0, 1 if len(middles) > 2 else 0.72, len(everywhere)))
-        scale = {"cmap": colors.ListedColormap(shades), "vmin": -0.5, "vmax": len(middles) + 0.5}
-    else:
-        levels = levels if len(levels) > 1 else everywhere if len(everywhere) else np.arange(2.0)
-        scale = {"cmap": DECISIONS, "vmin": levels[0], "vmax": levels[-1]}
+    """Policies on one colour scale, each with a line around the cells that it visits.
 
-    for axes, cells, seen in zip(panels, decisions, shown, strict=True):
-        mesh = _mesh(axes, grid, cells, **scale)
-        if not seen.all():
-            veil = np.where(seen | np.isnan(cells), np.nan, 0.0)
-            _mesh(axes, grid, veil, cmap=colors.ListedColormap([BLANK]), alpha=0.68)
-    bar = _colour_bar(panels[-1], mesh)
+    The last is the optimal one. What the others do where they never go does not stretch the scale.
+    """
+    levels = _distinct(decisions)
+    scale: dict[str, Any]
+    if is_few := 0 < len(levels) <= FEW_LEVELS:
+        middles = (levels[1:] + levels[:-1]) / 2
+        decisions = [np.where(np.isnan(d), np.nan, np.searchsorted(middles, d)) for d in decisions]
+        darkest = 0.72 if len(levels) < 4 else 1.0
+        shades = DECISIONS(np.linspace(darkest, 0, len(levels))[::-1] * bool(levels.any()))
+        scale = {"cmap": colors.ListedColormap(shades), "vmin": -0.5, "vmax": len(levels) - 0.5}
+    else:
+        seen = [cells[where] for cells, where in zip(decisions, visited, strict=False)]
+        ends = next(e for e in (_distinct([decisions[-1], *seen]), levels, (0, 1)) if len(e) > 1)
+        scale = {"cmap": DECISIONS, "vmin": ends[0], "vmax": ends[-1]}
+
+    meshes = [_mesh(axes, grid, d, **scale) for axes, d in zip(panels, decisions, strict=True)]
+    for axes, where in zip(panels, visited, strict=False):
+        _outline(axes, grid, where)
+    bar = _colour_bar(panels[-1], meshes[-1])
     if is_few:
-        names = [labels.get(level, f"{level:z.4g}") for level in everywhere.tolist()]
+        names = [labels.get(level, f"{level:z.4g}") for level in levels.tolist()]
         bar.set_ticks(range(len(names)), labels=names, parse_math=False)
     elif (levels == levels.round()).all():
-        bar.locator = ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10])
+        bar.locator = _whole_ticks()
 
 
 def decision_curves(
@@ -113,8 +110,7 @@ def decision_curves(
     axes.use_sticky_edges = False
     axes.margins(y=0.08)
     axes.grid(axis="y", color=BLANK, lw=1)
-    values = np.concatenate(list(decisions.values()))
-    values = values[np.isfinite(values)]
+    values = _distinct(list(decisions.values()))
     if labels:
         axes.set_yticks(list(labels), list(labels.values()), parse_math=False)
     elif (values == values.round()).all():
@@ -127,9 +123,11 @@ def decision_curves(
 def amounts(axes: Axes, grid: Grid, cells: Floats, ramp: Any, *, is_share: bool = False) -> None:
     """Money or shares of visits, as a map or as bars."""
     top = float(np.nanmax(cells, initial=0)) or 1.0
-    shares = ticker.PercentFormatter(1)
+    shares = ticker.FuncFormatter(lambda share, _: f"{100 * share:g}%")
     if len(grid.axes) == 2:
-        bar = _colour_bar(axes, _mesh(axes, grid, cells, cmap=ramp, vmin=0, vmax=top))
+        norm = colors.PowerNorm(0.5, 0, top)  # or a few large cells would hide all the others
+        bar = _colour_bar(axes, _mesh(axes, grid, cells, cmap=ramp, norm=norm))
+        bar.locator = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
         if is_share:
             bar.formatter = shares
         return
@@ -144,12 +142,28 @@ def amounts(axes: Axes, grid: Grid, cells: Floats, ramp: Any, *, is_share: bool 
 def _mesh(axes: Axes, grid: Grid, cells: Floats, **style: Any) -> Any:
     x, y = grid.axes
     axes.set_facecolor(BLANK)
-    if max(grid.shape) <= 40:
-        style |= {"edgecolors": (1, 1, 1, 0.35), "linewidth": 0.0 if "alpha" in style else 0.3}
     mesh = axes.pcolormesh(x.edges, y.edges, np.ma.masked_invalid(cells.T), **style)
     mesh.set_rasterized(True)
+    if max(grid.shape) <= 32:
+        faint: dict[str, Any] = {"color": "white", "lw": 0.4, "alpha": 0.3}
+        axes.vlines(x.edges[1:-1], *y.edges[[0, -1]], **faint)
+        axes.hlines(y.edges[1:-1], *x.edges[[0, -1]], **faint)
     _frame(axes, grid)
     return mesh
+
+
+def _outline(axes: Axes, grid: Grid, inside: Bools) -> None:
+    (x, y), padded = (axis.edges for axis in grid.axes), np.pad(inside, 1)
+    i, j = np.nonzero(np.diff(padded[:, 1:-1], axis=0))
+    k, m = np.nonzero(np.diff(padded[1:-1], axis=1))
+    style: dict[str, Any] = {"color": SERIES[1], "lw": 1.3, "capstyle": "projecting", "zorder": 3}
+    axes.vlines(x[i], y[j], y[j + 1], clip_on=False, **style)
+    axes.hlines(y[m], x[k], x[k + 1], clip_on=False, **style)
+
+
+def _distinct(arrays: Sequence[Floats]) -> Floats:
+    values = np.concatenate([array.ravel() for array in arrays])
+    return np.unique(values[np.isfinite(values)].round(9))
 
 
 def _colour_bar(axes: Axes, mesh: Any) -> Any:

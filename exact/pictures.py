@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 FORMATS = (".png", ".svg", ".pdf")
 PANEL_WIDTH, PANEL_HEIGHT = 4.0, 3.0
 
-RARE = 1e-4
-"""A cell is rarely visited if it gets under this share of an even spread of the visits."""
+RARE = 1e-3
+"""A cell counts as visited if it gets over this share of an even spread of the visits."""
 
 SMALLEST_GAP = 1e-6
 """A log scale has no zero, so smaller gaps are drawn here."""
@@ -74,12 +74,11 @@ def comparison_figure(score: Score, name: str = "learned") -> "Figure":
             panels.dress(axes, _title(grid), _slice(grid))
         else:
             pair = [figure.add_subplot(cells[row, column]) for column in range(2)]
-            shares = [_shares(grid, each.visits) for each in both]
-            visited = [share > RARE / share.size for share in shares]
+            visited = [_is_visited(grid, each.visits) for each in both]
             panels.decision_maps(pair, grid, decisions, labels, visited)
             for axes, whose in zip(pair, (name, "optimal"), strict=True):
                 panels.dress(axes, _title(grid), ", ".join(filter(None, (whose, _slice(grid)))))
-            panels.footnote(figure, "Pale cells are states that the policy almost never visits.")
+            panels.footnote(figure, "The orange line surrounds the states that each policy visits.")
         repeats = sum((g.view.x, g.view.y) == (grid.view.x, grid.view.y) for g in grids[:row])
         _draw_losses(figure.add_subplot(cells[row, 2]), grid, score, repeats)
     return figure
@@ -115,7 +114,7 @@ def gap_figure(
 
     drawn = np.concatenate([[], *(line.get_ydata() for line in axes.lines)])
     drawn = np.log10(drawn[np.isfinite(drawn)]) if np.isfinite(drawn).any() else np.array([-2, -1])
-    axes.set_ylim(10.0 ** math.floor(drawn.min() - 0.05), 10.0 ** (drawn.max() + 0.3))
+    axes.set_ylim(10 ** (min(drawn.min() - 0.3, drawn.max() - 1.7)), 10 ** (drawn.max() + 0.3))
     axes.set(yscale="log", xlabel="training steps", ylabel="exact gap")
     axes.set_xlim(left=0)
     axes.yaxis.set_major_formatter(lambda gap, _: f"{100 * gap:,.10g}%")
@@ -149,19 +148,19 @@ def _draw_losses(axes: Any, grid: Grid, score: Score, repeats: int) -> None:
     from exact import panels
 
     visits, regrets = score.visits, _regrets(score)
-    regret = grid.total(visits, regrets)
+    regret, uses = grid.total(visits, regrets), grid.total(visits, visits.weights)
     if repeats == 0:
         share = regret.sum() / regrets.sum() if regrets.any() else 1.0
         note = "in money" + ", summed over the other fields" * bool(grid.fixed)
         note += f"; {share:.0%} of it is in view" * bool(share < 0.99)
-        panels.amounts(axes, grid, regret, panels.LOSSES)
+        panels.amounts(axes, grid, np.where(uses > 0, regret, np.nan), panels.LOSSES)
         panels.dress(axes, "Regret", note if regrets.any() else "none: the policy is optimal")
     elif repeats == 1:
-        panels.amounts(axes, grid, _shares(grid, visits), panels.VISITS, is_share=True)
+        shares = np.where(uses > 0, uses / visits.weights.sum(), np.nan)
+        panels.amounts(axes, grid, shares, panels.VISITS, is_share=True)
         panels.dress(axes, "Visits", "where the policy spends its time")
     else:
-        uses, shares = grid.total(visits, visits.weights), _shares(grid, visits)
-        each = regret / np.where(shares > RARE / shares.size, uses, np.nan)
+        each = regret / np.where(_is_visited(grid, visits), uses, np.nan)
         panels.amounts(axes, grid, each, panels.LOSSES)
         panels.dress(axes, "Loss per visit", "in money")
 
@@ -171,8 +170,9 @@ def _regrets(score: Score) -> Any:
     return visits.weights * np.where(visits.losses > score._negligible, visits.losses, 0.0)
 
 
-def _shares(grid: Grid, visits: Visits) -> Any:
-    return grid.total(visits, visits.weights) / visits.weights.sum()
+def _is_visited(grid: Grid, visits: Visits) -> Any:
+    uses = grid.total(visits, visits.weights)
+    return uses > RARE * visits.weights.sum() / uses.size
 
 
 def _optimal_visits(solution: Solution) -> Visits:

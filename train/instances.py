@@ -1,6 +1,7 @@
 """The instance that an id, a preset, a config file and `key=value` settings describe."""
 
 import dataclasses
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -57,7 +58,8 @@ def label(model: Model) -> str:
     """A model's id, with its nearest preset and the keywords that differ from that."""
     keywords, differences = model.keywords(), {}
     for preset in ("default", *model.presets):
-        named = type(model).make(preset).keywords()
+        with warnings.catch_warnings(action="ignore"):  # the user did not ask for this preset
+            named = type(model).make(preset).keywords()
         differences[preset] = [name for name in keywords if keywords[name] != named[name]]
     nearest = min(differences, key=lambda preset: len(differences[preset]))
     shown = [f"{name}={spelling(keywords[name])}" for name in differences[nearest]]

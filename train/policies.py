@@ -153,9 +153,13 @@ def _importing_from(folder: Path) -> Iterator[None]:
         yield
     finally:
         sys.path.remove(str(folder))
+        sys.path.append(str(folder))  # for an import inside the policy's own body
         if ours is not None:
             sys.modules["train"] = ours
         # The next policy may have neighbours of the same names.
         for name in sys.modules.keys() - before:
-            if Path(vars(sys.modules[name]).get("__file__") or "").parent == folder:
+            if (
+                Path(getattr(sys.modules[name], "__dict__", {}).get("__file__") or "").parent
+                == folder
+            ):
                 del sys.modules[name]

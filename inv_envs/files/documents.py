@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -87,11 +88,13 @@ def _parse_json(path: PathLike, text: str, fault: str) -> Any:
 
 
 def _hint(text: str) -> str:
-    """Name the faults that a word processor adds and that a reader cannot see."""
+    """Name the faults that a parser's message leaves obscure."""
     if any(quote in text for quote in "\u201c\u201d\u2018\u2019"):
         return ' It has curly quotes; use straight ones (").'
     if "\xa0" in text:
         return " It has no-break spaces; use ordinary ones."
+    if re.search(r"[=:]\s*-?\d+,\d", text):
+        return " Numbers need a decimal point, and no thousands separator."
     return ""
 
 

@@ -97,9 +97,13 @@ def read_sheet(
         delimiters, text = declared[1], newline + rest
     for delimiter in delimiters:
         records = _records(path, text, delimiter)
-        for _, cells in islice(records, HEADER_WITHIN):
-            if is_header(names := [column_name(cell) for cell in cells]):
-                return _sheet(path, names, records, delimiter)
+        headings = (list(map(column_name, cells)) for _, cells in islice(records, HEADER_WITHIN))
+        try:
+            names = next(filter(is_header, headings), None)
+        except InputError:  # the quotes make no sense under this delimiter
+            continue
+        if names is not None:
+            return _sheet(path, names, records, delimiter)
     if not text.strip():
         raise InputError(f"{path} is empty.")
     begins = text.strip().partition("\n")[0][:80]
@@ -120,9 +124,13 @@ def write_csv(path: PathLike, rows: Iterable[Sequence[Any]], *, overwrite: bool 
 
 def _records(path: PathLike, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """Each non-empty row, with the line on which it starts."""
-    reader, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
+    # A quote left open swallows the rest of the file, and so this last line with it.
+    lines = [*io.StringIO(text.rstrip("\n") + "\n"), "\n"]
+    reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
     try:
         for record in reader:
+            if record and reader.line_num == len(lines):
+                raise csv.Error("the row never ends")
             cells = [(_ESCAPED_START.sub(r"\1", c) if "'" in c else c).strip() for c in record]
             if any(cells):
                 yield line, cells

@@ -46,7 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def application() -> Any:
     """The group of all commands."""
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
-    app.callback(context_settings={"help_option_names": ["-h", "--help"]})(_root)
+    settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+    app.callback(context_settings=settings)(_root)
     for module in (browsing, scoring, training, reproducing, classroom):
         for command in module.COMMANDS:
             app.command(command.__name__.rstrip("_"))(command)
@@ -74,7 +75,7 @@ def _explain(error: Exception) -> str | None:
     """The message for a user's mistake; None for a fault of ours, which keeps its traceback."""
     if isinstance(error, _UsageError):
         command = error.ctx.command_path if error.ctx else "inv-envs"
-        return f"{error.format_message()} See `{command} --help`."
+        return f"{error.format_message()} (see `{command} --help`)"
 
     from inv_envs.errors import InvEnvsError
 

@@ -79,7 +79,11 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[Any]], title: str = ""
     say()
     if title:
         say(title, "bold cyan")
-    console().print(grid)
+    screen = console()
+    for line in screen.render_lines(grid, pad=False):
+        pieces = Text.assemble(*((piece.text, piece.style or "") for piece in line))
+        pieces.rstrip()
+        screen.print(pieces, soft_wrap=True)
 
 
 def money(amount: float, scale: float | None = None) -> str:
