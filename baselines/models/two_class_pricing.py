@@ -49,7 +49,7 @@ def fixed_price_tuned(model: TwoClassPricing) -> Rule:
 
 def _follow(model: TwoClassPricing, choose: Callable[[Myopic], tuple[int, int, Any]]) -> Rule:
     """The rule that takes a level, a protection and markdowns from each period's myopic plan."""
-    # Like periods share a plan, so that a long horizon can be simulated. Salvage sets the last apart.
+    # Like periods share a plan, so that a long horizon can be simulated. The last has salvage.
     plans = max(model.listed_periods, min(model.horizon, 2))
     check_size(model, Size(*(part * plans // model.horizon for part in size(model))))
 

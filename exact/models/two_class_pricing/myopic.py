@@ -28,7 +28,7 @@ class Myopic:
 
     def __init__(self, model: TwoClassPricing, period: int = 0) -> None:
         self._now = now = Period(model, period)
-        self._later = model.unit * model.next_cost(period) * now.stocks
+        self._later = model.unit * model.next_cost(period) * now.stocks.astype(np.float64)
         self._before_pricing, self.markdowns = now.best_markdowns(self._later, TOLERANCE)
         self.protection = _first_best(now.keeping(self._before_pricing)[: model.max_protection + 1])
         self.fixed_markdown = int(self.markdowns[self.protection])

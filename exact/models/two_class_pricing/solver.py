@@ -111,7 +111,7 @@ def solve(model: TwoClassPricing) -> Optimum:
     horizon, count = model.horizon, model.max_stock + 1
     values = np.empty((horizon, 2, count))
     level, protection, markdown = np.empty((3, horizon, count), dtype=np.int64)
-    later, named = model.unit * model.salvage * np.arange(count), []
+    later, named = model.unit * model.salvage * np.arange(count, dtype=np.float64), []
     for period in backwards(horizon):
         now = Period(model, period)
         before_pricing, markdown[period] = now.best_markdowns(later)

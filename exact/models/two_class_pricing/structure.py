@@ -28,7 +28,7 @@ def views(model: TwoClassPricing) -> list[View]:
         return model.unit * (_level(states, actions) - states[:, 2])
 
     def protected(states: Ints, actions: Ints) -> Floats:
-        return model.unit * _protected(states, actions)
+        return model.unit * _protected(states, actions).astype(np.float64)
 
     def price(states: Ints, actions: Ints) -> Floats:
         periods = model.horizon - np.maximum(states[:, 0], 1)
@@ -83,7 +83,7 @@ def _fit_levels(visits: Visits) -> tuple[Fit, Fit]:
 
 
 def _rises_gently(stocks: Ints, markdowns: Ints) -> Bools:
-    """Whether each markdown exceeds that of the next lower stock, by no more than the stock does."""
+    """Whether the markdown rises from the next lower stock, and by no more than the stock."""
     order, holds = np.argsort(stocks, kind="stable"), np.ones(len(stocks), dtype=bool)
     rise = np.diff(markdowns[order])
     holds[order[1:]] = (rise >= 0) & (rise <= np.diff(stocks[order]))
