@@ -157,6 +157,17 @@ class MultiSourcing(Model):
     def max_run(self) -> int:
         return max(self.quotas)
 
+    @property
+    def shortest_cycle(self) -> float:
+        """The length of a cycle that switches as often as RAP does, by equation (217)."""
+        return self.supplier_count / (1 - float(self.shares @ self.shares))
+
+    @property
+    def cycle(self) -> int:
+        """The periods in a cycle of CCP-T."""
+        repeats = math.ceil(self.shortest_cycle / self.total_weight - 1e-9)
+        return self.cycle_length or repeats * self.total_weight
+
     @cached_property
     def typical_demand(self) -> float:
         """The mean demand of a period, in steps."""

@@ -40,7 +40,9 @@ def recover(model: MultiSourcing, visits: Visits) -> Form:
         later = visits[previous != model.supplier_count]
         levels, obeys = _fit_band(model, later)
         form.levels.update({f"leave_{j}_at": levels[j].tolist() for j in range(2)})
-        form.theorems["leaves a supplier above one surplus (our band)"] = later.share(obeys)
+        form.theorems["leaves a supplier above one surplus (a band; not a theorem)"] = later.share(
+            obeys
+        )
     return form
 
 

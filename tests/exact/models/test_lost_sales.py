@@ -1,0 +1,201 @@
+"""Check values and known results for the test bed of Zipkin (2008)."""
+
+import numpy as np
+import pytest
+
+import baselines
+import exact
+from exact.models import lost_sales
+from exact.models.lost_sales import search
+from exact.models.lost_sales.solver import StateSpace
+from inv_envs import InputError, TooLargeError
+from inv_envs.models.lost_sales import LostSales
+from tests.checking import baseline_score, printed
+
+NAMES = ["base_stock", "capped_base_stock", "constant_order", "myopic"]
+LUMPY = {
+    "demand": {"kind": "table", "values": [0, 1, 4], "probs": [0.3, 0.5, 0.2]},
+    "lead_time": 5,
+    "holding_cost": 0.5,
+    "lost_sale_cost": 3,
+}
+
+
+@pytest.mark.parametrize(
+    ("keywords", "bound", "value", "values"),
+    [
+        ({}, 27, -6.531371090, [-6.864027052, -6.616439572, -10.273452674, -6.798325255]),
+        (
+            {"preset": "zipkin_geometric_p19_l2"},
+            34,
+            -20.890554813,
+            [-21.308145676, -21.066535677, -28.331309525, -21.294796364],
+        ),
+        (LUMPY, 13, -1.835655177, [-1.976872195, -1.836335801, -1.908949340, -1.936788008]),
+    ],
+)
+def test_check_values(keywords, bound, value, values):
+    model = LostSales.make(**keywords)
+    assert model.max_position == bound
+    assert exact.solve(model).value == printed(value, 8)
+    assert [baseline_score(model, name).value for name in NAMES] == printed(values, 8)
+
+
+def test_default_levels():
+    model = LostSales()
+    assert lost_sales.best_base_stock(model) == 23
+    assert lost_sales.best_capped(model) == (24, 6)
+    assert lost_sales.best_constant_order(model) == 4
+    assert exact.solve(model).structure == {"largest_order": 7, "highest_position": 25}
+
+
+@pytest.mark.parametrize(
+    ("cell", "states"),
+    [
+        ("poisson_p4_l1", 14),
+        ("geometric_p19_l2", 630),
+        ("poisson_p9_l3", 4060),
+        ("poisson_p4_l4", 52_360),
+        ("geometric_p39_l4", 455_126),
+    ],
+)
+def test_presets_number_their_states_in_order(cell, states):
+    space = StateSpace(LostSales.make(f"zipkin_{cell}"))
+    assert np.array_equal(space.numbers(space.states), np.arange(states))
+
+
+def test_there_are_32_presets_and_one_is_the_default():
+    assert len({LostSales.make(name) for name in LostSales.presets}) == 32
+    assert LostSales.make("zipkin_poisson_p9_l3") == LostSales()
+
+
+@pytest.mark.slow
+def test_published_cells_obey_the_known_results():
+    gaps = {}
+    for name in LostSales.presets:
+        model = LostSales.make(name)
+        states, orders = optimal_orders(model)
+        assert (orders <= lost_sales.morton_bounds(model).orders(states.sum(axis=1))).all()
+        assert (orders <= lost_sales.myopic_orders(model, states)).all()
+        assert lost_sales.best_base_stock(model) < model.max_position
+        if model.lead_time <= 3:
+            gaps[name] = 100 * baseline_score(model, "capped_base_stock").gap
+    assert [min(gaps.values()), max(gaps.values())] == printed([0.08, 1.30], 2)
+    hardest = LostSales.make("zipkin_poisson_p4_l4")
+    assert 100 * baseline_score(hardest, "base_stock").gap == printed(9.9, 1)
+
+
+def random_model(seed, room=0):
+    """A small instance, with its position bound raised by `room`."""
+    rng = np.random.default_rng(seed)
+    table = {"kind": "table", "values": rng.choice(5, 3, False), "probs": rng.dirichlet([2] * 3)}
+    laws = [table, *({"kind": k, "mean": rng.uniform(0.5, 2)} for k in ("poisson", "geometric"))]
+    model = LostSales.make(
+        demand=laws[seed % 3],
+        lead_time=rng.integers(1, 4),
+        holding_cost=rng.uniform(0.2, 2),
+        lost_sale_cost=rng.uniform(0.2, 20),
+    )
+    vars(model)["max_position"] = model.max_position + room
+    return model
+
+
+def optimal_orders(model):
+    states = StateSpace(model).states.astype(np.int64)
+    return states, lost_sales.solve(model).rule(states)[:, 0]
+
+
+@pytest.fixture(scope="module")
+def roomy():
+    models = [random_model(seed, room=6) for seed in range(45)]
+    return [(model, *optimal_orders(model)) for model in models]
+
+
+def test_position_bound_changes_neither_the_optimum_nor_the_best_levels(roomy):
+    for seed, (wider, _, _) in enumerate(roomy):
+        model = random_model(seed)
+        assert lost_sales.solve(model).value == pytest.approx(lost_sales.solve(wider).value, 1e-9)
+        assert lost_sales.best_base_stock(model) == lost_sales.best_base_stock(wider)
+
+
+def test_morton_bounds_hold_in_every_state(roomy):
+    for model, states, orders in roomy:
+        assert (orders <= lost_sales.morton_bounds(model).orders(states.sum(axis=1))).all()
+
+
+def test_optimal_order_is_at_most_the_myopic_one(roomy):
+    for model, states, orders in roomy:
+        assert (orders <= lost_sales.myopic_orders(model, states)).all()
+
+
+def test_one_more_unit_of_stock_lowers_the_order_by_0_or_1(roomy):
+    for _, states, orders in roomy:
+        assert set(np.diff(orders)[states[1:, 0] > 0]) <= {0, -1}
+
+
+def test_section_5_cost_does_not_fall_with_the_lead_time():
+    for seed in range(15):
+        models = [random_model(seed).replace(lead_time=lead_time) for lead_time in (1, 2, 3)]
+        assert (np.diff([lost_sales.solve(model).value for model in models]) <= 1e-9).all()
+
+
+@pytest.mark.parametrize("patience", [search.PATIENCE, 1])
+@pytest.mark.parametrize(
+    "demand",
+    [
+        {"kind": "table", "values": [0, 1, 3], "probs": [0.4, 0.4, 0.2]},
+        {"kind": "table", "values": [0, 2], "probs": [0.5, 0.5]},
+        {"kind": "constant", "value": 2},
+    ],
+)
+def test_search_equals_trying_every_level_and_cap(demand, patience, monkeypatch):
+    monkeypatch.setattr(search, "PATIENCE", patience)
+    model = LostSales.make(demand=demand, lead_time=2, lost_sale_cost=3)
+    values = {
+        (level, cap): baseline_score(model, "capped_base_stock", level=level, cap=cap).value
+        for level in range(model.max_position + 1)
+        for cap in range(level + 1)
+    }
+
+    def best(holds):
+        kept = {pair: value for pair, value in values.items() if holds(*pair)}
+        return min(pair for pair, value in kept.items() if value >= max(kept.values()) - 1e-9)
+
+    assert lost_sales.best_capped(model) == best(lambda level, cap: True)
+    assert lost_sales.best_capped(model, level=4) == best(lambda level, cap: level == 4)
+    assert lost_sales.best_base_stock(model) == best(lambda level, cap: level == cap)[0]
+
+
+def test_recovery_reads_the_levels_and_the_broken_results():
+    capped = baseline_score(LostSales(), "capped_base_stock")
+    assert capped.form.levels == {"base_stock_level": 24, "order_cap": 6}
+    assert list(capped.optimal.form.theorems.values()) == pytest.approx([1, 1, 1])
+    erratic = exact.evaluate(LostSales(), exact.batched(lambda states: 9 * (states[:, 0] % 2 == 0)))
+    assert all(share < 0.9 for share in erratic.form.theorems.values())
+
+
+def test_given_levels_need_no_solving():
+    model = LostSales.make(lead_time=12)
+    assert baselines.make("capped_base_stock", model, level=70, cap=6)([5] * 12) == 6
+    assert baselines.make("base_stock", model, level=70)([5] * 12) == 10
+    assert baselines.make("myopic", model)([0] * 12) == 8  # the newsvendor level
+    with pytest.raises(TooLargeError, match="lead_time"):
+        baselines.make("base_stock", model)
+    with pytest.raises(InputError, match="level must be"):
+        baselines.make("base_stock", model, level=-1)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"demand": {"kind": "constant", "value": 0.4}},
+        {"demand": {"kind": "poisson", "mean": 1e9}},
+        {"lead_time": 0},
+        {"lead_time": 10**9},
+        {"holding_cost": 0},
+        {"lost_sale_cost": 0},
+    ],
+)
+def test_bad_keywords_are_refused(keywords):
+    with pytest.raises(InputError, match=next(iter(keywords))):
+        LostSales.make(**keywords)
