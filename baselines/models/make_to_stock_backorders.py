@@ -1,0 +1,47 @@
+"""MakeToStockBackorders-v0: the thesis's level policy, and three simpler ones."""
+
+from collections.abc import Sequence
+
+from baselines.catalogue import baseline
+from exact.models.make_to_stock import as_levels, checked_levels
+from exact.models.make_to_stock_backorders import level_rule, solve
+from exact.rules import Rule
+from exact.solver import optimum_of
+from inv_envs.errors import InputError
+from inv_envs.models.make_to_stock_backorders import MakeToStockBackorders
+
+
+@baseline(solves=True)
+def critical_level(model: MakeToStockBackorders) -> Rule:
+    """Theorem 4.2's policy, with the levels of the same instance under partial acceptance.
+
+    It is optimal under partial acceptance and an infinite horizon, unless the start has backorders
+    of a class together with stock above that class's level.
+    """
+    return level_rule(model, as_levels(optimum_of(model.replace(acceptance="partial")).structure))
+
+
+@baseline(ours=True, solves=True)
+def no_rationing(model: MakeToStockBackorders) -> Rule:
+    """Serve every class as early as possible, with the best production for that."""
+    return solve(model, rationing=False).rule
+
+
+@baseline(ours=True)
+def fixed_levels(model: MakeToStockBackorders, levels: Sequence[int] | None = None) -> Rule:
+    """Theorem 4.2's rule with given `levels`; by default 0, 5, ... and a base stock 10 higher.
+
+    Args:
+        levels: The rationing level of each class, starting with 0, then the base-stock level.
+    """
+    spaced = [*range(0, 5 * model.classes, 5), 5 * model.classes + 5]
+    checked = checked_levels(model, spaced if levels is None else levels)
+    if checked[0] != 0:
+        raise InputError(f"levels must start with 0, not {checked[0]}: class 1 is always served.")
+    return level_rule(model, checked)
+
+
+@baseline(ours=True)
+def make_to_order(model: MakeToStockBackorders) -> Rule:
+    """Hold no stock, and produce only for customers who wait."""
+    return level_rule(model, [0] * (model.classes + 1))

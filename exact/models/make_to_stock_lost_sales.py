@@ -1,0 +1,254 @@
+"""MakeToStockLostSales-v0: policy iteration on the stock alone.
+
+The next event does not depend on the stock, so the recursion needs only `costs[x]`, the cost from
+stock x before the event is known. No convexity is assumed.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from exact.limits import Size
+from exact.models.make_to_stock import as_form, as_structure, at_event, first_positive
+from exact.numerics import TOLERANCE
+from exact.progress import progress
+from exact.solution import Optimum
+from exact.visits import Fit, Form, View, Visits, fit_level
+from inv_envs.arrays import Bools, Floats, Ints
+from inv_envs.errors import ConvergenceError
+from inv_envs.jit import compiled
+from inv_envs.models.make_to_stock import COMPLETION
+from inv_envs.models.make_to_stock_lost_sales import MakeToStockLostSales
+
+MAX_POLICIES = 10_000
+
+
+def size(model: MakeToStockLostSales) -> Size:
+    stocks, events = model.max_stock + 1, len(model.events.rates)
+    down, up = _reach(model)
+    sweep = stocks * (model.classes * down + up + events)
+    if model.horizon is not None:
+        return Size(stocks * (model.horizon + 2 * events), model.horizon * sweep)
+    return Size(stocks * (down + up + 2 * events + 8), 20 * (sweep + stocks * down * up))
+
+
+def solve(model: MakeToStockLostSales, rationing: bool = True) -> Optimum:
+    """The optimum, or the best production if every order is filled as far as stock allows."""
+    recursion = Recursion(model, rationing)
+    costs, error_bound = recursion.costs()
+
+    @functools.lru_cache(maxsize=1)
+    def quantities(row: int) -> Ints:
+        return recursion.sweep(costs[row])[1]
+
+    def decide(states: Ints) -> tuple[Ints, Ints]:
+        """The best quantity in each state, and the row of `costs` that follows it."""
+        rows, events = np.maximum(states[:, 3] - 1, 0), model.event_numbers(states)
+        chosen = np.empty(len(states), dtype=np.int64)
+        for row in np.unique(rows).tolist():
+            chosen[rows == row] = quantities(row)[states[rows == row, 0], events[rows == row]]
+        return chosen, rows
+
+    def values(states: Ints) -> Floats:
+        (inventory, event, ordered, _), (chosen, rows) = states.T, decide(states)
+        after = inventory + np.where(event == COMPLETION, chosen, -chosen)
+        later = np.take(model.penalties, event) * (ordered - chosen) + costs[rows, after]
+        return -model.wait * recursion.holding[inventory] - model.step_discount * later
+
+    has_levels = rationing and not model.all_or_none
+    return Optimum(
+        value=-costs[-1, model.initial_inventory],
+        values=values,
+        rule=lambda states: decide(states)[0][:, None],
+        structure=as_structure(critical_levels(model, costs[-1])) if has_levels else {},
+        error_bound=error_bound,
+    )
+
+
+def stock_costs(model: MakeToStockLostSales, rationing: bool = True) -> Floats:
+    """The least expected cost from each opening stock."""
+    return Recursion(model, rationing).costs()[0][-1]
+
+
+def critical_levels(model: MakeToStockLostSales, costs: Floats) -> list[int]:
+    """Theorem 4.1's rationing level for each class, then its base-stock level."""
+    marginal = np.diff(costs)
+    return [first_positive(marginal + saved) for saved in (*model.lost_sale_costs, 0.0)]
+
+
+class Recursion:
+    """The optimality equation of section 4.2, in rates: what a unit of time costs and moves."""
+
+    def __init__(self, model: MakeToStockLostSales, rationing: bool) -> None:
+        self.model, self.rationing = model, rationing
+        stocks = np.arange(model.max_stock + 1)
+        self.holding = model.holding_cost * stocks**model.holding_exponent
+        self._events = (*model.events, np.array(model.penalties))
+
+    def sweep(self, costs: Floats) -> tuple[Floats, Ints]:
+        """The costs one step earlier, and the best quantity for each stock and event."""
+        model = self.model
+        rules = _reach(model)[1], model.all_or_none, self.rationing
+        later, quantities = _best_quantities(costs, *self._events, *rules)
+        return model.wait * (self.holding + later), quantities
+
+    def costs(self) -> tuple[Floats, float]:
+        """A row of costs for each number of steps left, or one row; and a bound on its error."""
+        if self.model.horizon is None:
+            return self._policy_iteration()
+        costs = np.zeros((self.model.horizon + 1, len(self.holding)))
+        for steps_left in progress(range(self.model.horizon), "Solving"):
+            costs[steps_left + 1] = self.sweep(costs[steps_left])[0]
+        return costs, 0.0
+
+    def _policy_iteration(self) -> tuple[Floats, float]:
+        model = self.model
+        quantities, before = self.sweep(np.zeros(len(self.holding)))[1], np.inf
+        for _ in progress(range(MAX_POLICIES), "Policy iteration"):
+            costs = _policy_costs(
+                quantities, self.holding, *self._events, *_reach(model), model.discount_rate
+            )
+            swept, quantities = self.sweep(costs)
+            error = self._error_bound(costs, swept)
+            only_rounding_is_left = (costs >= before * (1 - 1e-14)).all()
+            if error <= TOLERANCE * costs[model.initial_inventory] or only_rounding_is_left:
+                return costs[None], error
+            before = np.minimum(before, costs)
+        raise ConvergenceError(
+            f"Policy iteration did not converge in {MAX_POLICIES:,} rounds (error {error:.3g})."
+        )
+
+    def _error_bound(self, costs: Floats, swept: Floats) -> float:
+        """`costs` is exactly optimal once the residual is taken off the holding rate.
+
+        A change of a given share of that rate moves the optimum by at most the same share, and the
+        rest of it counts for ever. So rounding in huge costs far away does not spoil the bound.
+        """
+        model, share = self.model, 1e-12
+        rest = (np.abs(swept - costs) / model.wait - share * self.holding).max()
+        return (share * costs[model.initial_inventory] + rest / model.discount_rate) / (1 - share)
+
+
+def _reach(model: MakeToStockLostSales) -> tuple[int, int]:
+    """How far one event can lower the stock, and raise it."""
+    top = model.max_stock
+    return min(model.largest_order, top), min(model.production_capacity, top)
+
+
+@compiled
+def _best_quantities(
+    costs: Floats, streams: Ints, sizes: Ints, rates: Floats, penalties: Floats,
+    capacity: int, all_or_none: bool, rationing: bool,
+) -> tuple[Floats, Ints]:  # fmt: skip
+    """For each stock, the events' least costs summed by rate, and the quantities that give them.
+
+    A class's sizes ascend, and a larger order only adds options, so one search serves them all.
+    """
+    totals, quantities = np.empty(len(costs)), np.empty((len(costs), len(rates)), dtype=np.int64)
+    for stock in range(len(costs)):
+        made = 0
+        for option in range(1, min(capacity, len(costs) - 1 - stock) + 1):
+            if costs[stock + option] < costs[stock + made]:
+                made = option
+        total, quantities[stock, 0] = rates[0] * costs[stock + made], made
+
+        sold = tried = 0
+        for event in range(1, len(rates)):
+            penalty, ordered = penalties[streams[event]], sizes[event]
+            if all_or_none or streams[event] != streams[event - 1]:
+                sold = tried = 0
+            if all_or_none:
+                tried = ordered - 1
+            while 0 <= tried < min(ordered, stock):
+                tried += 1
+                extra = costs[stock - tried] - costs[stock - sold]
+                if extra < penalty * (tried - sold) or not rationing:
+                    sold = tried
+            total += rates[event] * (penalty * (ordered - sold) + costs[stock - sold])
+            quantities[stock, event] = sold
+        totals[stock] = total
+    return totals, quantities
+
+
+@compiled
+def _policy_costs(
+    quantities: Ints, holding: Floats, streams: Ints, sizes: Ints, rates: Floats,
+    penalties: Floats, down: int, up: int, discount_rate: float,
+) -> Floats:  # fmt: skip
+    """A policy's costs, by eliminating one stock after another from its banded chain.
+
+    Each pivot is the rate of leaving the stock, found by adding (Grassmann, Taksar and Heyman).
+    Nothing is subtracted, so every cost keeps full precision however small the discount rate.
+    """
+    count = len(holding)
+    moves = np.zeros((count, down + 1 + up))  # moves[x, down + j] is the rate from x to x + j
+    costs, leaks, pivots = np.empty(count), np.empty(count), np.empty(count)
+    for stock in range(count):
+        costs[stock], leaks[stock] = holding[stock], discount_rate
+        moves[stock, down + quantities[stock, 0]] += rates[0]
+        for event in range(1, len(rates)):
+            sold = quantities[stock, event]
+            moves[stock, down - sold] += rates[event]
+            costs[stock] += rates[event] * penalties[streams[event]] * (sizes[event] - sold)
+
+    for stock in range(count):
+        pivots[stock] = leaks[stock]
+        for rise in range(1, up + 1):
+            pivots[stock] += moves[stock, down + rise]
+        for fall in range(1, min(down, count - 1 - stock) + 1):
+            above = stock + fall
+            time_here = moves[above, down - fall] / pivots[stock]
+            costs[above] += time_here * costs[stock]
+            leaks[above] += time_here * leaks[stock]
+            for rise in range(1, up + 1):
+                moves[above, down - fall + rise] += time_here * moves[stock, down + rise]
+
+    for stock in range(count - 1, -1, -1):
+        for rise in range(1, min(up, count - 1 - stock) + 1):
+            costs[stock] += moves[stock, down + rise] * costs[stock + rise]
+        costs[stock] /= pivots[stock]
+    return costs
+
+
+def _produced(model: MakeToStockLostSales, states: Ints, quantity: Any) -> Ints:
+    room = np.minimum(model.production_capacity, model.max_stock - states[:, 0])
+    return np.clip(quantity, 0, room)
+
+
+def _sold(model: MakeToStockLostSales, states: Ints, quantity: Any) -> Ints:
+    sold = np.clip(quantity, 0, np.minimum(states[:, 0], states[:, 2]))
+    return sold * (sold == states[:, 2]) if model.all_or_none else sold
+
+
+def views(model: MakeToStockLostSales) -> list[View]:
+    def of(effect: Callable[..., Ints]) -> Callable[[Ints, Ints], Ints]:
+        return lambda states, actions: effect(model, states, actions[:, 0])
+
+    production = at_event(model, event=COMPLETION, size=0)
+    sales = (
+        View(f"Units sold to class {n}", "inventory", "size", of(_sold), at_event(model, event=n))
+        for n in sorted({1, model.classes})
+    )
+    return [View("Units produced", "inventory", None, of(_produced), production), *sales]
+
+
+def recover(model: MakeToStockLostSales, visits: Visits) -> Form:
+    """Fit Theorem 4.1's levels: one to each class's orders, and one to the completions."""
+
+    def fit(event: int) -> tuple[Bools, Fit]:
+        rows = visits.states[:, 1] == event
+        here = visits[rows]
+        inventory, effect = here.states[:, 0], _produced if event == COMPLETION else _sold
+
+        def rule(level: int) -> Ints:
+            wanted = level - inventory if event == COMPLETION else inventory - level
+            return effect(model, here.states, wanted)
+
+        highest = min(inventory.max(initial=0) + model.production_capacity, model.max_stock)
+        observed = effect(model, here.states, here.actions[:, 0])
+        return rows, fit_level(here, observed, rule, range(highest + 1))
+
+    fits = [fit(event) for event in (*range(1, model.classes + 1), COMPLETION)]
+    return as_form(visits, fits, "Theorem 4.1")

@@ -1,0 +1,330 @@
+"""MakeToStockBackorders-v0."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from inv_envs.arrays import Floats, Ints, Point
+from inv_envs.checks import COUNT, POSITIVE, Choice, Integer, ListOf, OneOrList, OrNone, param
+from inv_envs.distributions import Distribution, Law
+from inv_envs.errors import InputError
+from inv_envs.fields import Field
+from inv_envs.jit import at, jitable, with_item
+from inv_envs.model import Step
+from inv_envs.models.make_to_stock import COMPLETION, Events, MakeToStock
+
+_DECAY_LENGTHS = 18
+"""A derived bound on backorders is reached with a discounted chance of about exp(-18)."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MakeToStockBackorders(MakeToStock):
+    """Size one machine's batches, and share them between stock and classes of waiting customers.
+
+    A batch takes an exponential time, and each class sends a Poisson stream of orders of random
+    size. A unit not delivered waits, at a cost rate that depends on the class. Class 1 is always
+    served first. The manager sizes each batch, and at each batch and each order chooses how many
+    units go to the other classes.
+
+    Source: Jianjun Xu (2010), "Optimal Policies for Inventory Models with Multiple Demand
+    Classes", section 4.3.
+    """
+
+    backorder_costs: tuple[float, ...] = param(
+        [30, 2], ListOf(POSITIVE), "Cost per waiting unit and unit of time, dearest class first."
+    )
+    arrival_rates: tuple[float, ...] = param(
+        [3, 2], OneOrList(POSITIVE), "Orders per unit of time, for each class or customer type."
+    )
+    order_sizes: tuple[Distribution, ...] = param(
+        {"kind": "table", "values": [2, 10], "probs": [0.5, 0.5]},
+        OneOrList(Law()),
+        "Units in an order, for each class.",
+    )
+    customer_orders: tuple[Point, ...] | None = param(
+        None,
+        OrNone(ListOf(ListOf(Integer(at_least=0)))),
+        "For each customer type, the units that it orders in each class. Replaces order_sizes.",
+    )
+    production_rate: float = param(20, POSITIVE, "Batches per unit of time.")
+    production_capacity: int = param(3, COUNT, "The most units in a batch.")
+    holding_cost: float = param(1, POSITIVE, "Cost per unit of stock and of time.")
+    discount_rate: float = param(0.25, POSITIVE, "A continuous rate, not a factor.")
+    acceptance: str = param(
+        "partial",
+        Choice("partial", "all_or_none", "all_or_none_strict"),
+        "Whether an order below class 1 can be filled in part. Strict also keeps one unit back.",
+    )
+    initial_inventory: int = param(
+        0, Integer(), "Stock at the start; if negative, backorders of class 1."
+    )
+    initial_backorders: tuple[int, ...] = param(
+        0, OneOrList(Integer(at_least=0)), "Backorders at the start, for each class from 2 on."
+    )
+    max_inventory: int | None = param(
+        None, OrNone(COUNT), "Stock beyond this is scrapped. None derives it.", ours=True
+    )
+    max_backorders: tuple[int, ...] | None = param(
+        None,
+        OrNone(OneOrList(COUNT)),
+        "For each class; a unit beyond it is charged for waiting for ever. None derives them.",
+        ours=True,
+    )
+    horizon: int | None = param(None, OrNone(COUNT), "Number of steps, if finite.", ours=True)
+
+    presets: ClassVar = {
+        "table_4_3": {
+            "backorder_costs": [3, 2],
+            "production_capacity": 1,
+            "discount_rate": 0.01,
+            "horizon": 10,
+        },
+        "all_or_none": {"acceptance": "all_or_none"},
+        "combined_orders": {
+            "backorder_costs": [40, 6, 1],
+            "customer_orders": [[1, 2, 0], [1, 0, 2]],
+            "arrival_rates": [0.6, 0.5],
+            "production_rate": 3,
+            "production_capacity": 2,
+            "discount_rate": 0.4,
+        },
+        "three_classes": {
+            "backorder_costs": [50, 8, 1],
+            "arrival_rates": 1,
+            "order_sizes": {"kind": "table", "values": [1, 2, 3, 4], "probs": [0.25] * 4},
+            "production_rate": 3.5,
+            "discount_rate": 0.065,
+        },
+    }
+    size_advice = (
+        "Lower max_backorders, max_inventory or horizon, list fewer backorder_costs, or raise "
+        "discount_rate or production_rate."
+    )
+    info_names = (
+        *("produced", "demand", "served", "dropped"),
+        *("holding_cost", "backorder_cost", "dropping_cost"),
+    )
+
+    def validate(self) -> None:
+        if self.customer_orders is not None:
+            self._validate_customer_orders(self.customer_orders)
+        self.validate_classes("backorder_costs")
+        if self.classes == 1 and any(self.initial_backorders):
+            raise InputError(
+                "initial_backorders is for the classes from 2 on, and there are none. "
+                "Give backorders of class 1 as a negative initial_inventory."
+            )
+        if self.initial_inventory > self.max_stock:
+            raise InputError(
+                f"initial_inventory={self.initial_inventory} must be at most "
+                f"max_inventory={self.max_inventory}."
+            )
+        for index, waiting in enumerate(self._initial_backlogs):
+            if waiting > self.max_waiting[index]:
+                raise InputError(
+                    f"{'initial_backorders' if index else 'initial_inventory'} puts {waiting} "
+                    f"units of class {index + 1} on backorder, but max_backorders allows "
+                    f"{self.max_waiting[index]}. Raise max_backorders."
+                )
+
+    def _validate_customer_orders(self, orders: tuple[Point, ...]) -> None:
+        if any(len(order) != self.classes for order in orders):
+            raise InputError(
+                f"Each entry of customer_orders must list {self.classes} quantities, one for each "
+                "class in backorder_costs."
+            )
+        if not np.any(orders, axis=0).all():
+            raise InputError("customer_orders must have some demand in every class.")
+        if self.acceptance != "partial":
+            raise InputError('customer_orders needs acceptance="partial".')
+
+    @property
+    def list_lengths(self) -> dict[str, tuple[int, str]]:
+        lengths = super().list_lengths
+        if self.customer_orders is not None:
+            lengths["arrival_rates"] = len(self.customer_orders), "type in customer_orders"
+        lengths["initial_backorders"] = self.classes - 1, "class from 2 on"
+        return {**lengths, "max_backorders": (self.classes, "class")}
+
+    @property
+    def class_costs(self) -> tuple[float, ...]:
+        return self.backorder_costs
+
+    @property
+    def initial_position(self) -> Point:
+        return (self.initial_inventory, *self._initial_backlogs[1:])
+
+    @property
+    def _initial_backlogs(self) -> Point:
+        others = (at(self.initial_backorders, index) for index in range(self.classes - 1))
+        return (max(-self.initial_inventory, 0), *others)
+
+    # Orders
+
+    @cached_property
+    def is_combined(self) -> bool:
+        return self.customer_orders is not None
+
+    @cached_property
+    def all_or_none(self) -> bool:
+        return self.acceptance != "partial"
+
+    @cached_property
+    def kept_back(self) -> int:
+        """The stock that must remain after an order below class 1 is filled."""
+        return int(self.acceptance == "all_or_none_strict")
+
+    @cached_property
+    def events(self) -> Events:
+        if self.customer_orders is None:
+            return super().events
+        sizes = [0, *map(sum, self.customer_orders)]
+        rates = [at(self.arrival_rates, index) for index in range(len(self.customer_orders))]
+        return Events(
+            np.arange(len(sizes)), np.array(sizes), np.array([self.production_rate, *rates])
+        )
+
+    @cached_property
+    def bundles(self) -> tuple[Point, ...]:
+        """By `event`, the units of each class in a customer type's order, or in one unit."""
+        single_units = map(tuple, np.eye(self.classes, dtype=int).tolist())
+        return ((0,) * self.classes, *(self.customer_orders or single_units))
+
+    @cached_property
+    def orders(self) -> Ints:
+        """For each of `events`, the units ordered in each class."""
+        bundles = np.array(self.bundles)[self.events.streams]
+        return bundles if self.is_combined else bundles * self.events.sizes[:, None]
+
+    # Bounds
+
+    @cached_property
+    def _decay_rates(self) -> list[float]:
+        """For each class, that of the backlog of it and all dearer ones, at full production."""
+        jumps = np.cumsum(self.orders, axis=1)
+        jumps[COMPLETION] = -min(self.production_capacity, 2**61)
+        return [self.decay_rate(column) for column in jumps.T]
+
+    @cached_property
+    def max_waiting(self) -> Point:
+        """The most backorders of each class."""
+        if self.max_backorders is not None:
+            return tuple(at(self.max_backorders, index) for index in range(self.classes))
+        most = self.horizon * self.largest_order if self.horizon else 2**61
+        growth = (math.ceil(min(_DECAY_LENGTHS / rate, most)) for rate in self._decay_rates)
+        return tuple(sum(self._initial_backlogs) + units for units in growth)
+
+    @cached_property
+    def max_stock(self) -> int:
+        """The level that demand outruns too rarely to repay the holding, plus one order."""
+        if self.max_inventory is not None:
+            return self.max_inventory
+        worth = math.log1p(self.backorder_costs[0] / self.holding_cost)
+        level = math.ceil(min(worth / self._decay_rates[-1], 2**61)) + self.largest_order
+        if self.horizon is not None:
+            made = self.horizon * self.production_capacity
+            level = min(level, max(self.initial_inventory, 0) + made)
+        return max(level, self.initial_inventory)
+
+    # The decision process
+
+    @cached_property
+    def state_fields(self) -> tuple[Field, ...]:
+        scale, net = self.typical_stock, "Stock on hand, less the backorders of class 1."
+        backorders = (
+            Field(f"backorders_{number}", 0, most, f"Backorders of class {number}.", scale=scale)
+            for number, most in enumerate(self.max_waiting[1:], start=2)
+        )
+        return (
+            Field("inventory", -self.max_waiting[0], self.max_stock, net, scale=scale),
+            *backorders,
+            *self.event_fields("customer type" if self.is_combined else "class"),
+        )
+
+    @cached_property
+    def action_fields(self) -> tuple[Field, ...]:
+        serve = "Units for the classes from 2 on, dearest first: from this batch or for this order."
+        return (
+            Field("produce", 0, self.production_capacity, "Units in this batch."),
+            Field("serve", 0, max(self.production_capacity, self.largest_order), serve),
+        )
+
+    @property
+    def reward_scale(self) -> float:
+        """The cost of a step with a few orders' worth in stock and one order waiting."""
+        waiting = sum(self.backorder_costs) / self.classes * self.mean_order
+        return self.wait * (self.holding_cost * self.typical_stock + waiting)
+
+    def features(self, states: Ints) -> Floats:
+        """The position on the scale of one order, net of all backorders, and its signs."""
+        inventory, waiting = states[:, 0], states[:, 1:-3].sum(axis=1)
+        return np.column_stack(
+            [
+                np.tanh(states[:, :-3] / (2 * self.mean_order)),
+                (inventory - waiting) / self.typical_stock,
+                inventory <= 0,
+                inventory >= states[:, -2],
+                waiting == 0,
+            ]
+        )
+
+    def action_range(self, state: Point) -> tuple[Point, Point]:
+        inventory, event, size = state[0], state[-3], state[-2]
+        if event == COMPLETION:
+            waiting = 0
+            for index in range(1, len(state) - 3):
+                waiting += state[index]
+            most = min(self.production_capacity, self.max_stock - inventory + waiting)
+            return (0, 0), (most, min(most, waiting))
+        urgent = self.bundles[event][0] * (1 if self.is_combined else size)
+        return (0, 0), (0, _from_stock(self, inventory - urgent, size - urgent, size))
+
+    def transition(self, state: Point, action: Point, noise: Point) -> Step:
+        inventory, event, size = state[0], state[-3], state[-2]
+        produce, serve = action
+        costs, most = self.backorder_costs, self.max_waiting
+        classes = len(state) - 3
+
+        # A batch can clear old backorders. Stock can serve only the order at hand, class 1 first.
+        is_batch = event == COMPLETION
+        bundle, copies = self.bundles[event], 1 if self.is_combined else size
+        urgent = bundle[0] * copies
+        produced = produce * is_batch
+        from_stock = _from_stock(self, inventory - urgent, size - urgent, serve)
+        offered = min(serve, produced) + from_stock
+
+        after, served, dropped, dropped_rate = state, 0, 0, 0.0
+        waiting_rate = costs[0] * max(-inventory, 0)
+        for index in range(1, classes):
+            waiting, ordered = state[index], bundle[index] * copies
+            given = min(offered - served, waiting * is_batch + ordered)
+            excess = max(waiting + ordered - given - most[index], 0)
+            after = with_item(after, index, waiting + ordered - given - excess)
+            served += given
+            dropped += excess
+            waiting_rate += costs[index] * waiting
+            dropped_rate += costs[index] * excess
+        net = min(inventory + produced - urgent - served, self.max_stock)
+        excess = max(-net - most[0], 0)
+
+        holding = self.wait * self.holding_cost * max(inventory, 0)
+        backorder = self.wait * waiting_rate
+        dropping = self.for_ever * (dropped_rate + costs[0] * excess)
+        after = (net + excess, *after[1:-3], *noise, max(state[-1] - 1, 0))
+        details = (produced, size, served, dropped + excess, holding, backorder, dropping)
+        return after, -holding - backorder - dropping, details
+
+    @cached_property
+    def for_ever(self) -> float:
+        """The expected discounted length of all time after this wait."""
+        return self.step_discount / self.discount_rate
+
+
+@jitable
+def _from_stock(model: Any, stock: int, ordered: int, serve: int) -> int:
+    """What the acceptance rule makes of an offer to serve the classes from 2 on out of stock."""
+    served = min(serve, ordered, max(stock - model.kept_back, 0))
+    return 0 if model.all_or_none and served < ordered else served
