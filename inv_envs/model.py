@@ -99,6 +99,10 @@ class Model:
     def validate(self) -> None:
         """Check what involves several keywords, and raise `InputError`."""
 
+    def quantities(self) -> list[tuple[str, float]]:
+        """The amounts that must be multiples of `unit`, each with the name to report it by."""
+        return [(name, value) for name, _, value in self._entries(Quantity)]
+
     # For learners
 
     @property
@@ -199,7 +203,7 @@ class Model:
 
     def _check_multiples(self) -> None:
         unit = getattr(self, "unit", 1.0)
-        quantities = [(name, value) for name, _, value in self._entries(Quantity)]
+        quantities = self.quantities()
         for name, value in quantities:
             if not math.isclose(value / unit, round(value / unit), rel_tol=1e-12, abs_tol=1e-9):
                 fitting = _common_divisor([unit, *(value for _, value in quantities)])
