@@ -37,7 +37,7 @@ def three_parameter(
         afters = afters[[_level("level_after", level_after, befores[-1])]]
     costs = switching_costs(model)[np.ix_(steps, befores, afters)]
     step, before, after = np.unravel_index(first_min(costs.ravel()), costs.shape)
-    return _switch(model, steps[step], befores[before], afters[after])
+    return _switch(model, int(steps[step]), int(befores[before]), int(afters[after]))
 
 
 @baseline()
