@@ -65,7 +65,7 @@ class Key:
         document = read_document(file, FORMAT, VERSION)
         try:
             return cls(
-                *(document[name] for name in ("env_id", "seed", "varied")),
+                **{name: document[name] for name in ("env_id", "seed", "varied")},
                 scale=Scale.parse(document["scale"]),
                 limits=Limits(**document["limits"]),
                 students=[Entry(**entry) for entry in document["students"]],

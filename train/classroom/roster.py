@@ -18,6 +18,9 @@ _FIRST = ("first_name", "firstname", "given_name", "forename", "first")
 _LAST = ("last_name", "lastname", "family_name", "surname", "last")
 _ID = ("student_id", "id", "student_number", "id_number", "username", "email", "email_address")
 
+_WHOLE_NUMBER = re.compile(r"^(\d+)[.,]0+$")
+"""An id that a spreadsheet has given decimals."""
+
 _RESERVED = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 """Names of devices on Windows."""
 
@@ -57,7 +60,7 @@ def read_roster(
     lines: dict[str, list[int]] = collections.defaultdict(list)
     for row in sheet.rows:
         name = _tidy(" ".join(row.cells[column] for column in names))
-        number = _tidy(row.cells[ids]) if ids else ""
+        number = _WHOLE_NUMBER.sub(r"\1", _tidy(row.cells[ids])) if ids else ""
         if not name or (ids and not number):
             lacking = ids if name else names[0]
             raise sheet.error(row, f"{lacking} is empty. Fill it in, or delete the row.")
@@ -80,8 +83,8 @@ def read_roster(
 
 def slug(text: str) -> str:
     """Lower-case words joined by hyphens. Latin letters lose their accents; other scripts stay."""
-    kept = ""
-    for character in unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold()):
+    folded, kept = unicodedata.normalize("NFKD", text).upper().casefold(), ""
+    for character in unicodedata.normalize("NFKD", folded):
         if character.isalnum():
             kept += character
         elif not unicodedata.category(character).startswith("M"):

@@ -26,7 +26,7 @@ print(score)
 regret = score.regret_by_state
 by_period = np.bincount(regret.states[:, 0], regret.regrets)[:0:-1]  # the clock counts down
 for period, lost in enumerate(by_period, start=1):
-    print(f"period {period:2}: {lost:9.2f}  {'#' * round(50 * lost / score.regret)}")
+    print(f"period {period:2}: {lost:z9.2f}  {'#' * round(50 * lost / score.regret)}")
 
 encoding = score.solution.encoding
 for mistake in score.mistakes(3):

@@ -1,9 +1,11 @@
 import unicodedata
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from inv_envs import InputError
-from train.classroom.roster import read_roster
+from train.classroom.roster import read_roster, slug
 
 TEXT = "Student ID,Name\n007,Élève Un\n008,Schüler Zwei\n"
 EXPECTED = [("Élève Un", "007", "eleve-un-007"), ("Schüler Zwei", "008", "schuler-zwei-008")]
@@ -28,6 +30,7 @@ def read(tmp_path):
         (TEXT.replace(",", ";").encode("cp1252"), {"encoding": "cp1252"}),
         ("Inventory 101,\n\n" + TEXT + ",\n", {}),
         (unicodedata.normalize("NFD", TEXT).replace(" Un", "\xa0 Un "), {}),
+        (TEXT.replace("007", "007.0"), {}),
         ("Surname,First name,ID\nUn,Élève,007\nZwei,Schüler,008", {}),
         ("Name,Surname,ID\nÉlève,Un,007\nSchüler,Zwei,008", {}),
         (TEXT.replace("Student ID,Name", "Nº,Nom"), {"name_column": "nom", "id_column": "Nº"}),
@@ -72,6 +75,13 @@ def test_folders_are_safe_and_distinct_on_any_file_system(read):
     }
     students = read("\n".join(["name", *folders]))
     assert {student.name: student.folder for student in students} == folders
+
+
+@settings(max_examples=100)
+@given(st.text())
+def test_a_folder_name_is_recognised_after_a_file_system_has_respelt_it(text):
+    folder = slug(text)
+    assert slug(folder) == slug(unicodedata.normalize("NFD", folder.upper())) == folder
 
 
 def test_namesakes_are_two_students(read):
