@@ -1,5 +1,6 @@
 """The numbers behind the pictures: a policy's decisions and regret over a grid of states."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -39,31 +40,46 @@ class Axis:
         steps = np.append(self.values, self.values[-1] + self.stride) - 0.5
         return steps if self.field.labels else self.field.real(steps)
 
+    def between(self, first: int, last: int) -> "Axis":
+        return Axis(self.column, self.field, self.values[first : last + 1])
+
     def cells(self, states: Ints) -> Ints:
         return (states[:, self.column] - self.values[0]) // self.stride
 
 
 class Grid:
-    """The states of a view, cropped to where the given policies go. Arrays are indexed [x, y]."""
+    """The states of a view, cropped to where the given policies go. Arrays are indexed [x, y].
+
+    Decisions are read with the other fields held at `fixed`. Visits and regret are summed over
+    those that are quantities, but not over a category such as a stage, which can change what the
+    axes mean.
+    """
 
     def __init__(self, model: Model, view: View, visited: Sequence[Visits]) -> None:
         self.model, self.view = model, view
         fields = model.state_fields
         names = [field.name for field in fields]
         columns = [names.index(name) for name in (view.x, view.y) if name is not None]
-        self.axes = [Axis(j, fields[j], _window(fields[j], j, visited)) for j in columns]
-        self.shape = tuple(len(axis.values) for axis in self.axes)
-
         point = [(view.where or {}).get(field.name, _resting(field)) for field in fields]
-        self.fixed = {
-            field.name: field.show(point[j])
-            for j, field in enumerate(fields)
-            if j not in columns and field.size > 1
-        }
-        self.states = np.tile(point, (np.prod(self.shape), 1))
-        mesh = np.meshgrid(*(axis.values for axis in self.axes), indexing="ij")
-        self.states[:, columns] = np.column_stack([values.ravel() for values in mesh])
-        self.exists = model.contains(self.states) & ~model.is_terminal(self.states)
+        others = [j for j, field in enumerate(fields) if j not in columns and field.size > 1]
+        self.fixed = {names[j]: fields[j].show(point[j]) for j in others}
+        self.categories = {j: point[j] for j in others if fields[j].labels}
+
+        own = [visits[self._in_category(visits)] for visits in visited]
+        visited = own if own[0].weights.any() else visited
+        self._lay_out([Axis(j, fields[j], _window(fields[j], j, visited)) for j in columns], point)
+        if self.exists.any():  # drop the margins in which the model has no state
+            cells = np.nonzero(self.exists.reshape(self.shape))
+            pairs = zip(self.axes, cells, strict=True)
+            self._lay_out([axis.between(kept.min(), kept.max()) for axis, kept in pairs], point)
+
+    def _lay_out(self, axes: list[Axis], point: list[int]) -> None:
+        self.axes, self.shape = axes, tuple(len(axis.values) for axis in axes)
+        self.states: Ints = np.tile(np.array(point), (math.prod(self.shape), 1))
+        mesh = np.meshgrid(*(axis.values for axis in axes), indexing="ij")
+        for axis, values in zip(axes, mesh, strict=True):
+            self.states[:, axis.column] = values.ravel()
+        self.exists = self.model.contains(self.states) & ~self.model.is_terminal(self.states)
 
     def decisions(self, rule: Rule, visits: Visits) -> Floats:
         """The view's quantity in each cell, averaged over a randomised policy's choices.
@@ -82,11 +98,17 @@ class Grid:
         return cells.reshape(self.shape)
 
     def total(self, visits: Visits, amounts: Floats) -> Floats:
-        """Each cell's sum of one amount per visit, over all values of the fields not shown."""
+        """Each cell's sum of one amount per visit."""
         cells = np.array([axis.cells(visits.states) for axis in self.axes])
         inside = ((cells >= 0) & (cells < np.array(self.shape)[:, None])).all(axis=0)
+        inside &= self._in_category(visits)
         flat = np.ravel_multi_index(tuple(cells[:, inside]), self.shape)
-        return np.bincount(flat, amounts[inside], len(self.states)).reshape(self.shape) * 1.0
+        totals = np.bincount(flat, amounts[inside], len(self.states))
+        return totals.astype(float).reshape(self.shape)
+
+    def _in_category(self, visits: Visits) -> Any:
+        values = visits.states[:, list(self.categories)]
+        return (values == list(self.categories.values())).all(axis=1)
 
     def _decide(self, rule: Rule, asked: Bools) -> Any:
         states = self.states[asked]
@@ -131,8 +153,8 @@ def _resting(field: Field) -> int:
 def _window(field: Field, column: int, visited: Sequence[Visits]) -> Ints:
     """The values that matter. The first policy sets them; a later one can at most triple them."""
     low, high = field.low + field.clock, field.high
-    spans = [_span(visits.states[:, column], visits.weights) for visits in visited]
-    spans = [span for span in spans if span] or [(_resting(field), _resting(field))]
+    found = [_span(visits.states[:, column], visits.weights) for visits in visited]
+    spans = [span for span in found if span] or [(_resting(field), _resting(field))]
     if not (field.clock or field.labels):
         first, last = spans[0]
         width = max(last - first, FEWEST_CELLS, int(field.typical) if field.scale else 0)

@@ -28,15 +28,15 @@ FEW_LEVELS = 7
 def new_figure(width: float, height: float, title: str = "") -> Figure:
     figure = Figure((width, height), dpi=130, facecolor="white", layout="constrained")
     FigureCanvasAgg(figure)
-    figure.get_layout_engine().set(w_pad=0.08, h_pad=0.08)  # type: ignore[union-attr, call-arg]
+    figure.get_layout_engine().set(w_pad=0.12, h_pad=0.08)  # type: ignore[union-attr, call-arg]
     if title:
         style = {"color": INK, "fontsize": 13, "fontweight": "bold", "parse_math": False}
-        figure.suptitle(title, x=0.1 / width, ha="left", **style)
+        figure.suptitle(title, x=0.12 / width, ha="left", **style)
     return figure
 
 
 def footnote(figure: Figure, note: str) -> None:
-    figure.supxlabel(note, x=0.1 / figure.get_figwidth(), ha="left", color=MUTED, fontsize=8.5)
+    figure.supxlabel(note, x=0.12 / figure.get_figwidth(), ha="left", color=MUTED, fontsize=8.5)
 
 
 def dress(axes: Axes, title: str, note: str = "") -> None:
@@ -51,6 +51,7 @@ def dress(axes: Axes, title: str, note: str = "") -> None:
         axes.annotate(note, (0, 1), (0, 4), va="bottom", **place, **style)
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[:].set_color(RULE)
+    axes.set_axisbelow(True)
     axes.tick_params(which="both", color=RULE, labelcolor=MUTED, labelsize=8.5)
     for label in (axes.xaxis.label, axes.yaxis.label):
         label.set(color=MUTED, fontsize=9.5, parse_math=False)
@@ -128,6 +129,8 @@ def amounts(axes: Axes, grid: Grid, cells: Floats, ramp: Any, *, is_share: bool 
         norm = colors.PowerNorm(0.5, 0, top)  # or a few large cells would hide all the others
         bar = _colour_bar(axes, _mesh(axes, grid, cells, cmap=ramp, norm=norm))
         bar.locator = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+        if not (cells > 0).any():
+            bar.set_ticks([0])
         if is_share:
             bar.formatter = shares
         return
@@ -175,11 +178,9 @@ def _colour_bar(axes: Axes, mesh: Any) -> Any:
 
 
 def _frame(axes: Axes, grid: Grid) -> None:
-    for side, limit, axis in zip(
-        (axes.xaxis, axes.yaxis), (axes.set_xlim, axes.set_ylim), grid.axes, strict=False
-    ):
-        ends = axis.edges[[0, -1]]
-        limit(*(ends[::-1] if axis.field.clock else ends))  # time runs to the right
+    for letter, side, axis in zip("xy", (axes.xaxis, axes.yaxis), grid.axes, strict=False):
+        ends = axis.edges[[-1, 0] if axis.field.clock else [0, -1]]  # time runs to the right
+        axes.set(**{f"{letter}lim": ends})
         side.set_label_text(axis.field.name.replace("_", " "))
         _ticks(side, axis)
 

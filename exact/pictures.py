@@ -64,6 +64,7 @@ def comparison_figure(score: Score, name: str = "learned") -> "Figure":
     title = f"{id_of(model)}, {name}: {gap}regret {_amount(_regrets(score).sum())}"
     figure = panels.new_figure(3 * PANEL_WIDTH, len(grids) * PANEL_HEIGHT + 0.8, title)
     cells = figure.add_gridspec(len(grids), 3)
+    planes = [(grid.view.x, grid.view.y, grid.categories) for grid in grids]
     for row, grid in enumerate(grids):
         decisions = [grid.decisions(each.rule, each.visits) for each in both]
         labels = _labels(grid, best.visits)
@@ -77,9 +78,9 @@ def comparison_figure(score: Score, name: str = "learned") -> "Figure":
             visited = [_is_visited(grid, each.visits) for each in both]
             panels.decision_maps(pair, grid, decisions, labels, visited)
             for axes, whose in zip(pair, (name, "optimal"), strict=True):
-                panels.dress(axes, _title(grid), ", ".join(filter(None, (whose, _slice(grid)))))
+                panels.dress(axes, _title(grid), "; ".join(filter(None, (whose, _slice(grid)))))
             panels.footnote(figure, "The orange line surrounds the states that each policy visits.")
-        repeats = sum((g.view.x, g.view.y) == (grid.view.x, grid.view.y) for g in grids[:row])
+        repeats = planes[:row].count(planes[row])
         _draw_losses(figure.add_subplot(cells[row, 2]), grid, score, repeats)
     return figure
 
@@ -102,7 +103,8 @@ def gap_figure(
     lines = {}
     for i, (name, given) in enumerate(curves.items()):
         runs = given if len(given) and np.ndim(given[0]) != 1 else [given]
-        style = {"color": panels.SERIES[i % len(panels.SERIES)], "lw": 1.9 - 0.6 * (len(runs) > 1)}
+        style: dict[str, Any] = {"lw": 1.9 if len(runs) == 1 else 1.3}
+        style["color"] = panels.SERIES[i % len(panels.SERIES)]
         for run in runs:
             steps, gaps = np.array(run, dtype=float).reshape(-1, 2).T
             gaps = np.maximum(gaps, SMALLEST_GAP)
@@ -151,8 +153,8 @@ def _draw_losses(axes: Any, grid: Grid, score: Score, repeats: int) -> None:
     regret, uses = grid.total(visits, regrets), grid.total(visits, visits.weights)
     if repeats == 0:
         share = regret.sum() / regrets.sum() if regrets.any() else 1.0
-        note = "in money" + ", summed over the other fields" * bool(grid.fixed)
-        note += f"; {share:.0%} of it is in view" * bool(share < 0.99)
+        note = "in money" + ", over all other fields" * (len(grid.fixed) > len(grid.categories))
+        note += f"; {share:.0%} is in view" * bool(share < 0.99)
         panels.amounts(axes, grid, np.where(uses > 0, regret, np.nan), panels.LOSSES)
         panels.dress(axes, "Regret", note if regrets.any() else "none: the policy is optimal")
     elif repeats == 1:
@@ -200,8 +202,8 @@ def _title(grid: Grid) -> str:
 
 
 def _slice(grid: Grid) -> str:
-    fixed = ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in grid.fixed.items())
-    return fixed and f"at {fixed}"
+    fixed = ", ".join(f"{name.replace('_', ' ')} = {value}" for name, value in grid.fixed.items())
+    return fixed
 
 
 def _amount(money: float) -> str:

@@ -124,7 +124,8 @@ def _as_policy(agent: Any, env: Any, source: Path) -> exact.Policy:
 
 def _function(path: Path, name: str) -> Any:
     """Run a file as a module, so that its `if __name__ == "__main__"` block does not run."""
-    source, module = files.read_text(path), types.ModuleType(f"_inv_envs_policy_{path.stem}")
+    source = files.read_text(path, "utf-8")
+    module = types.ModuleType(f"_inv_envs_policy_{path.stem}")
     module.__file__ = str(path.resolve())
     sys.modules[module.__name__] = module
     try:

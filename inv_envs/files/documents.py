@@ -37,7 +37,7 @@ def write_document(
 
 def read_document(path: PathLike, format: str, version: int) -> dict[str, Any]:
     """A document of this format and at most this version, with its "format" and "version"."""
-    document = _parse_json(path, read_text(path), "is damaged or is not JSON")
+    document = _parse_json(path, read_text(path, "utf-8"), "is damaged or is not JSON")
     found = document.get("format") if isinstance(document, dict) else None
     if found != format:
         instead = f"its format is {found!r}" if found else "it names no format"
@@ -53,12 +53,12 @@ def read_document(path: PathLike, format: str, version: int) -> dict[str, Any]:
     return document
 
 
-def read_config(path: PathLike, encoding: str | None = None) -> dict[str, Any]:
+def read_config(path: PathLike) -> dict[str, Any]:
     """The keys and values of a .toml or .json file."""
     suffix = Path(path).suffix.lower()
     if suffix not in (".toml", ".json"):
         raise InputError(f"{path} must be a .toml or a .json file.")
-    text = read_text(path, encoding)
+    text = read_text(path, "utf-8")
     if not text.strip():
         raise InputError(f"{path} is empty.")
     try:

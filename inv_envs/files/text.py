@@ -38,10 +38,11 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
         raise InputError(f"Unknown encoding {encoding!r}. Try cp1252 or utf-8.") from None
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(chosen, "replace").count("\n") + 1
+        or_name = "" if encoding or marked else ", or name its encoding, such as cp1252"
         raise InputError(
             f"{path}, line {line}: the byte 0x{error.object[error.start]:02x} is not valid "
-            f"{chosen.upper()}, and a legacy code page cannot be guessed. Save the file as UTF-8, "
-            "or name its encoding, such as cp1252."
+            f"{chosen.upper()}, so the file is damaged or in some other code page. "
+            f"Save the file as UTF-8{or_name}."
         ) from None
     if "\0" in text:
         raise InputError(f"{path} holds zero bytes, so it is damaged or is not a text file.")
