@@ -202,8 +202,7 @@ def _title(grid: Grid) -> str:
 
 
 def _slice(grid: Grid) -> str:
-    fixed = ", ".join(f"{name.replace('_', ' ')} = {value}" for name, value in grid.fixed.items())
-    return fixed
+    return ", ".join(f"{name.replace('_', ' ')} = {value}" for name, value in grid.fixed.items())
 
 
 def _amount(money: float) -> str:
