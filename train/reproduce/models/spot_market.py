@@ -48,8 +48,8 @@ FACTORS: dict[str, Any] = {
 DESIGN = [dict(zip(FACTORS, row, strict=True)) for row in itertools.product(*FACTORS.values())]
 POLICIES = ("retain_none", "retain_all", "newsvendor_heuristic")
 
-ZERO_GAP = 1e-6
-"""In percent. The chapter does not say what it counts as zero."""
+ZERO_GAP = 1e-7
+"""In percent. The chapter gives no cut-off; this one gives the records' reference figures."""
 
 
 def compute(record: Record) -> float:
