@@ -1,0 +1,139 @@
+"""PriorityDemand-v0: the optimum, the myopic levels, and the conditions of the thesis's theorems.
+
+Quantities are in lattice steps, and periods in calendar order, unless a function says otherwise.
+"""
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+
+from exact.limits import Size
+from exact.models.priority import (
+    Plan,
+    after_demand,
+    backward_induction,
+    distinct_periods,
+    induction_size,
+    inventory_cost,
+    next_unit_cost,
+    order_view,
+    recover_orders,
+    supplies_after,
+)
+from exact.numerics import TIE
+from exact.rules import Rule, as_actions
+from exact.solution import Optimum
+from exact.visits import Form, View, Visits
+from inv_envs.arrays import Floats, Ints
+from inv_envs.errors import InputError
+from inv_envs.jit import at
+from inv_envs.models.priority_demand import PriorityDemand
+
+
+def size(model: PriorityDemand) -> Size:
+    return induction_size(model, max(model.most_walk_ins) + 1)
+
+
+def plan(model: PriorityDemand, *, priority: bool = True) -> Plan:
+    """The optimal tables; without `priority`, those of a contract that may wait."""
+
+    def sell(period: int, ending: Floats, count: int) -> tuple[Floats, int]:
+        return after_demand(ending, at(model.contract_steps, period), model.noise(period), count), 0
+
+    return backward_induction(model, sell, model.salvage_value, priority=priority)
+
+
+def rule_of(model: PriorityDemand, tables: Plan) -> Rule:
+    return lambda states: ordering(
+        model, states, tables.supply[tables.cells(states)] - states[:, 1]
+    )
+
+
+def ordering(model: PriorityDemand, states: Ints, orders: Ints) -> Ints:
+    """Actions that place these orders, raised to what the contract requires."""
+    return as_actions(model, states, supplies_after(model, states, orders) - states[:, 1])
+
+
+def solve(model: PriorityDemand) -> Optimum:
+    tables = plan(model)
+    return Optimum(
+        value=tables.value,
+        values=lambda states: tables.values[tables.cells(states)],
+        rule=rule_of(model, tables),
+        structure=tables.structure(),
+    )
+
+
+def references(model: PriorityDemand) -> dict[str, float]:
+    """An upper bound, which is our addition: the optimum if the contract could wait."""
+    return {"no_priority_bound": plan(model, priority=False).value}
+
+
+def _carrying_cost(model: PriorityDemand, period: int) -> float:
+    """What buying a unit now costs beyond buying it one period later."""
+    return at(model.unit_cost, period) - next_unit_cost(model, period, model.salvage_value)
+
+
+def myopic_slope(model: PriorityDemand, period: int, supply: int) -> float:
+    """What one more step of supply adds to the thesis's one-period cost G."""
+    demand = model.noise(period)
+    ending = model.unit * (supply - at(model.contract_steps, period) - demand.points)
+    before, after = (inventory_cost(model, period, ending + more) for more in (0, model.unit))
+    return model.unit * _carrying_cost(model, period) + float(demand.pmf @ (after - before))
+
+
+def _has_myopic_level(model: PriorityDemand, period: int) -> bool:
+    carrying = _carrying_cost(model, period)
+    return carrying + at(model.holding_cost, period) > 0 and (
+        at(model.quadratic_backorder_cost, period) > 0
+        or at(model.backorder_cost, period) > carrying
+    )
+
+
+def has_myopic_levels(model: PriorityDemand) -> bool:
+    """Whether every one-period cost grows without bound on both sides, as the theorems assume."""
+    return all(_has_myopic_level(model, period) for period in distinct_periods(model))
+
+
+def myopic_level(model: PriorityDemand, period: int) -> int:
+    """The smallest supply that minimises the one-period cost, which is convex."""
+    if not _has_myopic_level(model, period):
+        raise InputError(
+            f"Period {period + 1} has no myopic level, because holding or backordering is free "
+            "once the change in unit_cost is counted. Raise holding_cost or backorder_cost."
+        )
+    lowest = 0
+    excess = _carrying_cost(model, period) - at(model.backorder_cost, period)
+    if excess >= 0:  # only the quadratic cost stops a deep backlog from paying
+        lowest = -math.ceil(excess / (2 * at(model.quadratic_backorder_cost, period) * model.unit))
+    supplies = range(lowest, at(model.contract_steps, period) + at(model.most_walk_ins, period))
+    return lowest + bisect_left(supplies, -TIE, key=lambda y: myopic_slope(model, period, y))
+
+
+def meets_weak_condition(model: PriorityDemand) -> bool:
+    """Theorem 3.2's condition: no one-period cost is rising as supply reaches the contract."""
+    return all(
+        myopic_slope(model, period, at(model.contract_steps, period) - 1) <= TIE
+        for period in range(model.horizon)
+    )
+
+
+def meets_sobel_zhang_condition(model: PriorityDemand) -> bool:
+    """The stronger one: what a myopic level leaves for walk-ins lies between 0 and the next one."""
+    levels = np.array([myopic_level(model, period) for period in range(model.horizon)])
+    spare = levels - model.contract_steps
+    return bool((spare >= 0).all() and (spare[:-1] <= levels[1:]).all())
+
+
+def views(model: PriorityDemand) -> list[View]:
+    return [order_view(model)]
+
+
+def recover(model: PriorityDemand, visits: Visits) -> Form:
+    """The modified (s, S) rule that fits best, and whether orders clear the backlog."""
+    form = recover_orders(model, visits, "Theorem 3.3" if model.clear_backlog else "Theorem 3.2")
+    supply = supplies_after(model, visits.states, visits.actions[:, 0])
+    contract = np.take(model.contract_steps, model.horizon - visits.states[:, 0], mode="clip")
+    cleared = visits.share((contract == 0) | (supply >= contract))
+    return Form(form.levels, {**form.theorems, "orders clear the backlog (Property A)": cleared})

@@ -1,0 +1,146 @@
+"""PriorityPricing-v0: one convolution for each price, then the best order.
+
+Quantities are in lattice steps, and periods in calendar order, unless a function says otherwise.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from exact.limits import Size
+from exact.models.priority import (
+    Plan,
+    after_demand,
+    backward_induction,
+    induction_size,
+    order_view,
+    periods_of,
+    recover_orders,
+    supplies_after,
+)
+from exact.numerics import first_max
+from exact.rules import Rule, as_actions
+from exact.solution import Optimum
+from exact.visits import Form, View, Visits, fit_level
+from inv_envs.arrays import Bools, Floats, Ints
+from inv_envs.jit import at
+from inv_envs.models.priority_pricing import PriorityPricing, level_at, price_at
+
+
+def size(model: PriorityPricing) -> Size:
+    outcomes = max(model.walk_ins(t, level).size for t, level in enumerate(model.max_level))
+    return induction_size(model, outcomes, model.price_count)
+
+
+def plan(
+    model: PriorityPricing,
+    levels: Callable[[int], Sequence[int]] | None = None,
+    *,
+    priority: bool = True,
+    myopic: bool = False,
+) -> Plan:
+    """The optimal tables, or the best ones if a period may use only its `levels(period)`.
+
+    Every level is tried, since the profit is not concave in it: the next period's value jumps at
+    the contract quantity. Ties go to the highest price.
+    """
+
+    def sell(period: int, ending: Floats, count: int) -> tuple[Floats, Ints]:
+        offered = (levels or model.levels)(period)
+        profits = np.empty((len(offered), count))
+        for row, level in enumerate(offered):
+            walk_ins = model.walk_ins(period, level)
+            outcomes, probs = walk_ins.table
+            revenue = price_at(model, period, level) * model.unit * (probs @ outcomes[:, 0])
+            later = after_demand(ending, at(model.contract_steps, period), walk_ins, count)
+            profits[row] = revenue + later
+        chosen = np.take(offered, first_max(profits, axis=0))
+        return profits.max(axis=0), chosen - at(model.min_level, period)
+
+    return backward_induction(model, sell, priority=priority, myopic=myopic)
+
+
+def pricing(tables: Plan, states: Ints, orders: Ints) -> Ints:
+    """Actions that place these orders, and price the supply that the env will then hold."""
+    supply = supplies_after(tables.model, states, orders)
+    price_cut = tables.price_cut[tables.cells(states, supply)]
+    return as_actions(tables.model, states, supply - states[:, 1], price_cut)
+
+
+def rule_of(tables: Plan) -> Rule:
+    return lambda states: pricing(
+        tables, states, tables.supply[tables.cells(states)] - states[:, 1]
+    )
+
+
+def extra_order_points(tables: Plan, period: int) -> Ints:
+    """Theorem 3.5's set A: the inventories from s to (s + S) / 2 at which an order still pays."""
+    supplies, levels = tables.curve(period)[0], tables.levels(period)
+    middle = (levels.reorder_point + levels.unconstrained_up_to) / 2
+    between = (levels.reorder_point <= supplies) & (supplies <= middle)
+    return supplies[between & tables.worth_raising(period)]
+
+
+def solve(model: PriorityPricing) -> Optimum:
+    tables, periods = plan(model), range(model.horizon)
+    cuts = tables.price_cut[periods, tables.all_levels()["order_up_to"] + model.max_order]
+    return Optimum(
+        value=tables.value,
+        values=lambda states: tables.values[tables.cells(states)],
+        rule=rule_of(tables),
+        structure={
+            **tables.structure(),
+            "price_after_order": _prices(model, periods, cuts).tolist(),
+            "also_order_at": [
+                (model.unit * extra_order_points(tables, t)).tolist() for t in periods
+            ],
+        },
+    )
+
+
+def references(model: PriorityPricing) -> dict[str, float]:
+    """An upper bound, which is our addition: the optimum if the contract could wait."""
+    return {"no_priority_bound": plan(model, priority=False).value}
+
+
+def _prices(model: PriorityPricing, periods: Any, price_cuts: Any) -> Floats:
+    def price(period: int, price_cut: int) -> float:
+        return price_at(model, period, level_at(model, period, price_cut))
+
+    return np.vectorize(price, otypes=[float])(periods, price_cuts)
+
+
+def views(model: PriorityPricing) -> list[View]:
+    def price(states: Ints, actions: Ints) -> Floats:
+        return _prices(model, periods_of(model, states), actions[:, 1])
+
+    return [order_view(model), View("Walk-in price", "periods_left", "inventory", price)]
+
+
+def recover(model: PriorityPricing, visits: Visits) -> Form:
+    """The modified (s, S, p) rule that fits best and, for additive demand, Lemma 3.5."""
+    form = recover_orders(model, visits, "Theorem 3.4")
+    periods = periods_of(model, visits.states)
+    supply = supplies_after(model, visits.states, visits.actions[:, 0])
+    prices, rises = [], np.ones(len(supply), dtype=bool)
+    for period in range(model.horizon):
+        rows = periods == period
+        orders = visits[rows & (supply > visits.states[:, 1])]
+        charged = _prices(model, period, orders.actions[:, 1])
+        prices.append(float(fit_level(orders, charged, lambda p: p, np.unique(charged)).level))
+        cuts = np.minimum(visits.actions[rows, 1], len(model.levels(period)) - 1)
+        rises[rows] = _never_falls(supply[rows], supply[rows] - cuts)
+    lemma = {"expected leftover rises with supply (Lemma 3.5)": visits.share(rises)}
+    return Form(
+        {**form.levels, "price_after_order": prices},
+        {**form.theorems, **(lemma if model.is_additive else {})},
+    )
+
+
+def _never_falls(x: Ints, y: Ints) -> Bools:
+    """For each point, whether y is at least the least y at the next smaller x."""
+    points, which = np.unique(x, return_inverse=True)
+    least = np.full(len(points) + 1, np.inf)
+    np.minimum.at(least, which + 1, y)
+    return (which == 0) | (y >= least[which])

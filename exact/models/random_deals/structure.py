@@ -1,0 +1,47 @@
+"""The (r, R, s, Q) levels that a policy on the lattice implies, and its pictures."""
+
+import math
+
+import numpy as np
+
+from exact.models.random_deals.closed_forms import Levels
+from exact.visits import Form, View, Visits, fit_level
+from inv_envs.arrays import Bools, Floats, Ints
+from inv_envs.models.random_deals import RandomDeals
+
+
+def _targets(model: RandomDeals, states: Ints, actions: Ints) -> Ints:
+    return np.maximum(actions[:, 0] + model.floor, states[:, 0])
+
+
+def views(model: RandomDeals) -> list[View]:
+    real = model.state_fields[0].real
+
+    def ordered(states: Ints, actions: Ints) -> Floats:
+        return real(_targets(model, states, actions)) - real(states[:, 0])
+
+    return [
+        View("Units ordered without a deal", "inventory", None, ordered, {"deal": 0}),
+        View("Units ordered in a deal", "inventory", None, ordered, {"deal": 1}),
+    ]
+
+
+def recover(model: RandomDeals, visits: Visits) -> Form:
+    """Fit one reorder point and one order-up-to level without a deal, and one pair with it."""
+    points, theorems = [], {}
+    for deal, when in enumerate(("without a deal", "in a deal")):
+        chosen = visits[visits.states[:, 1] == deal]
+        reorder_point, up_to, obeys = _fit(model, chosen)
+        points += model.state_fields[0].real([reorder_point, up_to]).tolist()
+        theorems[f"one threshold and one target {when}"] = chosen.share(obeys)
+    return Form(Levels.from_points(*points)._asdict(), theorems)
+
+
+def _fit(model: RandomDeals, visits: Visits) -> tuple[float, float, Bools]:
+    levels, targets = visits.states[:, 0], _targets(model, visits.states, visits.actions)
+    orders = targets > levels
+    thresholds = [-math.inf, *np.unique(levels[orders])]
+    point = fit_level(visits, orders, lambda level: levels <= level, thresholds)
+    reached = targets[orders]
+    up_to = fit_level(visits[orders], reached, lambda level: level, np.unique(reached)).level
+    return point.level, up_to, point.matches & (~orders | (targets == up_to))

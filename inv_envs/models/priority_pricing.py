@@ -1,0 +1,239 @@
+"""PriorityPricing-v0."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from inv_envs.arrays import Point
+from inv_envs.checks import POSITIVE, Choice, PerPeriod, param
+from inv_envs.distributions import Constant, Distribution, Law, Table
+from inv_envs.errors import InputError
+from inv_envs.fields import Field
+from inv_envs.jit import at, jitable
+from inv_envs.model import Step
+from inv_envs.models.priority import (
+    BACKORDER_DOC,
+    CONTRACT,
+    CONTRACT_DOC,
+    COSTS,
+    PriorityModel,
+    lowest_supply,
+    order_range,
+    period_costs,
+)
+from inv_envs.models.walk_ins import WalkIns, atoms
+
+
+@dataclass(frozen=True, kw_only=True)
+class PriorityPricing(PriorityModel):
+    """Order with a setup cost and price the walk-in customers, while a contract is met on time.
+
+    A higher price stretches the stock, and can put off the order that the contract would force.
+    As in the thesis, the decision is the mean walk-in demand, called its level here, and the price
+    follows from the demand curve.
+
+    Source: Jianjun Xu (2010), "Optimal Policies for Inventory Models with Multiple Demand
+    Classes", section 3.3.
+    """
+
+    backorder_cost: tuple[float, ...] = param(2, COSTS, BACKORDER_DOC)
+    priority_demand: tuple[float, ...] = param(3, CONTRACT, CONTRACT_DOC)
+    demand_curve: str = param(
+        "linear",
+        Choice("linear", "exponential"),
+        "Mean walk-in demand is size - sensitivity * price, or size * exp(-sensitivity * price).",
+    )
+    market_size: tuple[float, ...] = param(
+        40, PerPeriod(POSITIVE), "Mean walk-in demand at a price of zero."
+    )
+    price_sensitivity: tuple[float, ...] = param(
+        4, PerPeriod(POSITIVE), "How fast mean walk-in demand falls with the price."
+    )
+    min_price: tuple[float, ...] = param(3, COSTS, "The lowest walk-in price.")
+    max_price: tuple[float, ...] = param(9, COSTS, "The highest walk-in price.")
+    additive_noise: tuple[Distribution, ...] = param(
+        {"kind": "table", "values": list(range(-4, 5)), "probs": [1 / 9] * 9},
+        PerPeriod(Law()),
+        "Added to walk-in demand; its mean must be 0.",
+    )
+    multiplicative_noise: tuple[Distribution, ...] = param(
+        {"kind": "constant", "value": 1},
+        PerPeriod(Law(in_units=False)),
+        "Multiplies mean walk-in demand; its mean must be 1.",
+    )
+
+    presets: ClassVar = {
+        "short": {"horizon": 4},
+        "additive": {},
+        "multiplicative": {
+            "additive_noise": {"kind": "constant", "value": 0},
+            "multiplicative_noise": {"kind": "table", "values": [0.5, 1.5], "probs": [0.5, 0.5]},
+        },
+        "general": {
+            "horizon": 24,
+            "discount": 0.99,
+            "market_size": [40, 48, 56, 48] * 6,
+            "priority_demand": [6, 0, 3, 0] * 6,
+            "multiplicative_noise": {"kind": "gamma", "mean": 1, "sd": 0.3},
+        },
+    }
+    info_names = (
+        *("ordered", "price", "priority_demand", "demand", "on_hand", "backlog"),
+        *("revenue", "setup_cost", "purchase_cost", "holding_cost", "backorder_cost"),
+    )
+
+    def validate(self) -> None:
+        for name, wanted in (("additive_noise", 0), ("multiplicative_noise", 1)):
+            for law in dict.fromkeys(getattr(self, name)):
+                _check_noise(name, law, wanted)
+        for period, (low, high) in enumerate(zip(self.min_level, self.max_level, strict=True)):
+            cheapest, dearest = at(self.min_price, period), at(self.max_price, period)
+            where = f" in period {period + 1}" if self.market_count > 1 else ""
+            if cheapest > dearest:
+                raise InputError(
+                    f"min_price={cheapest:g} must be at most max_price={dearest:g}{where}."
+                )
+            if low > high:
+                raise InputError(
+                    f"No price from min_price={cheapest:g} to max_price={dearest:g}{where} gives a "
+                    f"mean demand that is a non-negative multiple of unit={self.unit:g}. "
+                    "Widen the prices, raise market_size or lower unit."
+                )
+
+    @cached_property
+    def is_exponential(self) -> bool:
+        return self.demand_curve == "exponential"
+
+    @property
+    def is_additive(self) -> bool:
+        """Whether demand is its mean plus noise, which is the case of Theorem 3.4."""
+        return all(law.moments()[1] == 0 for law in self.multiplicative_noise)
+
+    @property
+    def curve_keywords(self) -> tuple[tuple[float, ...], ...]:
+        """The keywords that fix which prices and levels a period offers."""
+        return self.market_size, self.price_sensitivity, self.min_price, self.max_price
+
+    @cached_property
+    def market_count(self) -> int:
+        """1 if walk-in demand is alike in all periods, and otherwise the horizon."""
+        return max(map(len, (*self.curve_keywords, self.additive_noise, self.multiplicative_noise)))
+
+    def _levels_at(self, prices: tuple[float, ...]) -> list[float]:
+        size, fall = np.array(self.market_size), np.multiply(self.price_sensitivity, prices)
+        means = size * np.exp(-fall) if self.is_exponential else size - fall
+        return np.broadcast_to(means / self.unit, self.market_count).tolist()
+
+    @cached_property
+    def min_level(self) -> tuple[int, ...]:
+        """The mean walk-in demand at the highest price, in steps."""
+        least = 1 if self.is_exponential else 0
+        return tuple(max(math.ceil(x - 1e-9), least) for x in self._levels_at(self.max_price))
+
+    @cached_property
+    def max_level(self) -> tuple[int, ...]:
+        """The mean walk-in demand at the lowest price, in steps."""
+        return tuple(math.floor(x + 1e-9) for x in self._levels_at(self.min_price))
+
+    @cached_property
+    def price_count(self) -> int:
+        """The most prices that a period offers."""
+        return 1 + max(high - low for low, high in zip(self.min_level, self.max_level, strict=True))
+
+    def levels(self, period: int) -> range:
+        """The mean walk-in demands that a calendar period offers, from the highest price down."""
+        return range(at(self.min_level, period), at(self.max_level, period) + 1)
+
+    def walk_ins(self, period: int, level: int) -> WalkIns:
+        """The law of walk-in demand at a level."""
+        multiplier, additive = self.multiplicative_noise, self.additive_noise
+        return WalkIns(at(multiplier, period), at(additive, period), level, self.unit)
+
+    @cached_property
+    def most_walk_ins(self) -> tuple[int, ...]:
+        return tuple(self.walk_ins(t, level).high for t, level in enumerate(self.max_level))
+
+    @cached_property
+    def typical_walk_ins(self) -> tuple[float, ...]:
+        return tuple((np.add(self.min_level, self.max_level) / 2).tolist())
+
+    @cached_property
+    def action_fields(self) -> tuple[Field, ...]:
+        doc = "Steps down from the highest price; each adds one step to mean walk-in demand."
+        return self.order_field, Field("price_cut", 0, self.price_count - 1, doc)
+
+    @property
+    def reward_scale(self) -> float:
+        revenues = [
+            price_at(self, t, level) * level for t, level in enumerate(self.typical_walk_ins)
+        ]
+        return max(self.unit * float(np.mean(revenues)), super().reward_scale)
+
+    @property
+    def noise_count(self) -> int:
+        return self.market_count * self.price_count
+
+    def noise(self, index: int) -> WalkIns:
+        period, price_cut = divmod(index, self.price_count)
+        return self.walk_ins(period, level_at(self, period, price_cut))
+
+    def noise_index(self, state: Point, action: Point) -> int:
+        return min(self.horizon - state[0], self.market_count - 1) * self.price_count + action[1]
+
+    def action_range(self, state: Point) -> tuple[Point, Point]:
+        period = self.horizon - max(state[0], 1)
+        least, most = order_range(self, state)
+        return (least, 0), (most, at(self.max_level, period) - at(self.min_level, period))
+
+    def transition(self, state: Point, action: Point, noise: Point) -> Step:
+        periods_left, inventory = state
+        order, price_cut = action
+        (walk_ins,) = noise
+        period = self.horizon - periods_left
+
+        contract = at(self.contract_steps, period)
+        required = lowest_supply(self, inventory, contract)
+        supply = max(min(inventory + order, self.max_stock), required)
+        ordered = supply - inventory
+        price = price_at(self, period, level_at(self, period, price_cut))
+        ending = supply - contract - walk_ins
+
+        u = self.unit
+        revenue = price * u * walk_ins
+        setup, purchase, holding, shortage = period_costs(self, period, ordered, ending)
+        reward = revenue - setup - purchase - holding - shortage
+        units = (u * contract, u * walk_ins, u * max(ending, 0), u * max(-ending, 0))
+        money = (revenue, setup, purchase, holding, shortage)
+        return (periods_left - 1, ending), reward, (u * ordered, price, *units, *money)
+
+
+@jitable
+def level_at(model: PriorityPricing, period: int, price_cut: int) -> int:
+    """The mean walk-in demand that an action asks for, in steps."""
+    return min(at(model.min_level, period) + price_cut, at(model.max_level, period))
+
+
+@jitable
+def price_at(model: PriorityPricing, period: int, level: float) -> float:
+    """The price at which mean walk-in demand is `level` steps."""
+    size, mean = at(model.market_size, period), level * model.unit
+    fall = math.log(size / mean) if model.is_exponential else size - mean
+    return fall / at(model.price_sensitivity, period)
+
+
+def _check_noise(name: str, law: Distribution, wanted: int) -> None:
+    mean, sd = law.moments()
+    if abs(mean - wanted) > 1e-8 * (1 + sd):
+        raise InputError(
+            f"{name} must have mean {wanted}, not {mean:.9g}. Move the difference to market_size."
+        )
+    if not law.discrete or isinstance(law, Constant | Table):
+        return
+    if name == "multiplicative_noise":
+        raise InputError(f"{name} must be continuous, a constant or a table, not a {law.kind} law.")
+    values = atoms(law)[0]
+    if np.sum(law.sf(values - 1e-6) - law.sf(values + 1e-6)) < 1 - 1e-6:
+        raise InputError(f"{name} takes values between the integers, so give it as a table.")
