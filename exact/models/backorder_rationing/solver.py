@@ -32,7 +32,8 @@ class Grid(NamedTuple):
         """A period's states, with `margin` more units of class 2 backlog."""
         lowest, backlog, third_backlog = model.extremes(period)
         inventory = np.arange(0 if model.is_booked else lowest, model.max_stock + 1)
-        return cls(*np.ix_(inventory, range(backlog + margin + 1), range(third_backlog + 1)))
+        backlogs = np.arange(backlog + margin + 1), np.arange(third_backlog + 1)
+        return cls(*np.ix_(inventory, *backlogs))
 
     @property
     def shape(self) -> tuple[int, ...]:

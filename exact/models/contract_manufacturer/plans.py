@@ -11,7 +11,7 @@ from exact.limits import Size, check_size
 from exact.numerics import TIE
 from inv_envs.arrays import Floats, Ints
 from inv_envs.checks import Choice
-from inv_envs.errors import ConvergenceError
+from inv_envs.errors import ConvergenceError, InputError
 from inv_envs.jit import compiled
 from inv_envs.models.contract_manufacturer import ContractManufacturer
 
@@ -68,6 +68,11 @@ class Planner:
         periods = np.arange(model.horizon)
         if demands is None:
             demands = np.array([mean_demands(model, period) for period in periods.tolist()])
+        if np.shape(demands) != (model.horizon, 2) or np.any(np.abs(np.rint(demands)) != demands):
+            raise InputError(
+                f"demands must be {model.horizon} rows of two whole numbers >= 0: each period's "
+                "brand and local demand, in lattice steps."
+            )
         self.demands = np.asarray(demands, dtype=np.int64)
         brand_worth = model.brand_worth(periods, self.demands[:, BRAND])
         self.worth = np.column_stack([brand_worth, np.full(model.horizon, model.local_worth)])
@@ -96,8 +101,13 @@ class Planner:
 
     def plan(self, period: int, inventory: int, entered: bool, entry_period: float) -> Plan:
         """The plan from a state, with local demand from `entry_period` on."""
+        if not 0 <= period < self.model.horizon or inventory < 0:
+            raise InputError(
+                f"A plan starts in a period in 0..{self.model.horizon - 1} with an inventory >= 0, "
+                f"not in period {period} with {inventory}."
+            )
         model, demands, worth = self.model, self.demands[period:].copy(), self.worth[period:]
-        wait = int(min(entry_period - period, len(demands)))
+        wait = int(min(max(entry_period - period, 0), len(demands)))
         demands[:wait, LOCAL] = 0
         costs = model.unit_cost, model.holding_cost, model.discount
         method = _linear_programme if self.method == "lp" else _bc_lm_algorithm

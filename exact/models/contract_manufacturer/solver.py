@@ -1,4 +1,4 @@
-"""Backward induction over the stock after production and the two quotas. It assumes no concavity."""
+"""Backward induction over the stock after production and the quotas. It assumes no concavity."""
 
 import math
 from typing import Any, NamedTuple
@@ -56,7 +56,7 @@ def best_fixed_entry(model: ContractManufacturer) -> Optimum:
 
 def salvage_values(model: ContractManufacturer) -> Floats:
     """The value of each inventory after the last period."""
-    return model.unit * model.unit_cost * np.arange(model.max_stock + 1)
+    return model.unit * model.unit_cost * np.arange(model.max_stock + 1, dtype=np.float64)
 
 
 def leftover_values(model: ContractManufacturer, later: Floats) -> Floats:
