@@ -29,7 +29,7 @@ class WalkIns(Noise):
             totals = np.add.outer(first.table[0], second.table[0]).ravel()
             probs = np.outer(first.table[1], second.table[1]).ravel()
         outcomes, which = np.unique(np.maximum(totals, 0), return_inverse=True)
-        return outcomes[:, None], np.bincount(which, probs)
+        return outcomes[:, None], np.bincount(which, probs).astype(float)
 
     def draw(self, rng: np.random.Generator) -> Point:
         # A fine lattice has a law for each of very many prices, and most are drawn from only once.
