@@ -133,8 +133,9 @@ class LostSales(Model):
         (order,) = action
         (demand,) = noise
 
-        ordered = min(order, self.max_position - sum(state))
-        sold = min(inventory, demand)
+        room = self.max_position - sum(state)
+        ordered = order if order < room else room
+        sold = demand if demand < inventory else inventory
         lost, leftover = demand - sold, inventory - sold
         pipeline = (*state[1:], ordered)
         after = (leftover + pipeline[0], *pipeline[1:])

@@ -211,8 +211,12 @@ class MultiSourcing(Model):
         balances = [0] * (self.supplier_count - 1)
         return Independent(self.horizon, self.supplier_count, 0, self.noise(0), *balances)
 
+    @cached_property
+    def review_spacing(self) -> int:
+        return min(self.review_period, self.horizon)
+
     def is_review(self, periods_left: Any) -> Any:
-        return ((self.horizon - periods_left + 1) % self.review_period == 0) | (periods_left == 1)
+        return ((self.horizon - periods_left + 1) % self.review_spacing == 0) | (periods_left == 1)
 
     def balances_after(self, states: Ints, supplier: int) -> Ints:
         """The balances once a supplier has this period's demand, the last supplier's left out."""
@@ -237,12 +241,12 @@ class MultiSourcing(Model):
 
     def features(self, states: Ints) -> Floats:
         """What each choice would leave owed, the current supplier's place, and the next review."""
-        suppliers = np.arange(self.supplier_count)
+        suppliers = range(self.supplier_count)
         owed = np.column_stack([self.owed(self.balances_after(states, j)) for j in suppliers])
         owed /= self.typical_demand * self.unit
-        is_current = states[:, 1:2] == suppliers
+        is_current = states[:, 1:2] == np.array(suppliers)
         surplus = self.every_balance(states) / (self.total_weight * self.typical_demand)
-        spacing = min(self.review_period, self.horizon)
+        spacing = self.review_spacing
         wait = np.minimum((states[:, 0] - self.horizon - 1) % spacing, states[:, 0] - 1)
         return np.column_stack(
             [
@@ -263,23 +267,26 @@ class MultiSourcing(Model):
         (next_demand,) = noise
 
         switched = previous != supplier and previous != self.supplier_count
-        run = min(run + demand if previous == supplier else demand, self.max_run)
+        run = run + demand if previous == supplier else demand
+        run = run if run < self.max_run else self.max_run
 
-        balances, total, bound = state[4:], self.total_weight, self.max_total
-        short = last_balance = 0
+        balances, total = state[4:], self.total_weight
+        short = ahead = 0
         for j in range(len(balances)):
-            weight = self.weights[j]
-            if j == supplier:
-                balance = min(balances[j] + (total - weight) * demand, (total - weight) * bound)
-            else:
-                balance = max(balances[j] - weight * demand, -weight * bound)
+            gain = total - self.weights[j] if j == supplier else -self.weights[j]
+            balance, bound = balances[j] + gain * demand, gain * self.max_total
+            if balance > bound > 0 or balance < bound < 0:
+                balance = bound
             balances = with_item(balances, j, balance)
-            short -= min(balance, 0)
-            last_balance -= balance
-        owed = self.unit * (short - min(last_balance, 0)) / total
+            if balance < 0:
+                short -= balance
+            else:
+                ahead += balance
+        # The last supplier's balance makes up the difference, so the larger side is what is owed.
+        owed = self.unit * (short if short > ahead else ahead) / total
 
         is_last = periods_left == 1
-        is_review = is_last or (self.horizon - periods_left + 1) % self.review_period == 0
+        is_review = is_last or (self.horizon - periods_left + 1) % self.review_spacing == 0
         switching = self.switch_cost if switched else 0.0
         shortfall = self.shortfall_cost * owed if is_review else 0.0
         after = (periods_left - 1, supplier, run, 0 if is_last else next_demand, *balances)

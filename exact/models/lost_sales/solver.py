@@ -67,7 +67,7 @@ class StateSpace:
 
 def solve(model: LostSales) -> Optimum:
     space = StateSpace(model)
-    newest = space.states[:, -1].copy()
+    newest = space.states[:, -1].astype(np.int64)
     origins, orders = np.empty_like(space.sold_out), np.zeros_like(newest)
     origins[space.sold_out] = np.arange(len(origins))
     origins -= newest
@@ -83,7 +83,7 @@ def solve(model: LostSales) -> Optimum:
     return Optimum(
         value=gain,
         values=lambda states: values[numbers(states)],
-        rule=lambda states: orders[numbers(states), None].astype(np.int64),
+        rule=lambda states: orders[numbers(states), None],
         structure={
             "largest_order": int(orders.max()),
             "highest_position": int(positions[orders > 0].max(initial=0)),

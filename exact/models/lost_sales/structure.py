@@ -87,7 +87,7 @@ def _nearest_capped(visits: Visits, positions: Ints, orders: Ints) -> Capped:
     width = int(orders.max()) + 1
     pairs, which = np.unique(positions * width + orders, return_inverse=True)
     position, order = np.divmod(pairs, width)
-    weights = np.bincount(which, visits.weights)
+    weights = np.bincount(which, visits.weights).astype(float)
     merged = Visits(position[:, None], order[:, None], weights, np.zeros(len(pairs)))
     levels = range((position + order).max() + 1)
     policies = [Capped(level, cap) for level in levels for cap in range(min(level + 1, width))]
