@@ -40,7 +40,7 @@ _ENVIRONMENT = {
 class Limits:
     """What one submission may use in all, with any processes that it starts."""
 
-    seconds: float = 20
+    seconds: float = 10
     """Processor time, so that a busy machine does not cost a student marks."""
     megabytes: float = 1024
     """Resident memory."""

@@ -1,11 +1,12 @@
 """Instances and rosters that the classroom's tests share."""
 
+import contextlib
 import functools
 import json
 from pathlib import Path
 
 import exact
-from inv_envs import make_model
+from inv_envs import InputError, make_model
 from tests.instances import MODULES
 
 ROOT = Path(__file__).parents[3]
@@ -16,9 +17,12 @@ SHORT = ("TwoMarket-v0", "--preset", "figure2")
 
 @functools.cache
 def smallest(env_id):
-    """The variant of a model that is cheapest to solve."""
+    """The variant of a model that is cheapest to solve, cut to six periods if it can be."""
     models = [make_model(env_id, **keywords) for keywords in MODULES[env_id].VARIANTS.values()]
-    return min(models, key=lambda model: exact.size(model).total)
+    model = min(models, key=lambda model: exact.size(model).total)
+    with contextlib.suppress(InputError):  # it has no horizon, or lists of that length
+        model = model.replace(horizon=min(model.keywords().get("horizon") or 0, 6))
+    return model
 
 
 def write_config(env_id, model):
