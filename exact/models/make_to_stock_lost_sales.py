@@ -105,7 +105,8 @@ class Recursion:
 
     def _policy_iteration(self) -> tuple[Floats, float]:
         model = self.model
-        quantities, before = self.sweep(np.zeros(len(self.holding)))[1], np.inf
+        quantities = self.sweep(np.zeros(len(self.holding)))[1]
+        before = np.full(len(self.holding), np.inf)
         for _ in progress(range(MAX_POLICIES), "Policy iteration"):
             costs = _policy_costs(
                 quantities, self.holding, *self._events, *_reach(model), model.discount_rate

@@ -283,38 +283,46 @@ class MakeToStockBackorders(MakeToStock):
         return (0, 0), (0, _from_stock(self, inventory - urgent, size - urgent, size))
 
     def transition(self, state: Point, action: Point, noise: Point) -> Step:
-        inventory, event, size = state[0], state[-3], state[-2]
+        inventory, event, size, steps_left = state[0], state[-3], state[-2], state[-1]
         produce, serve = action
-        costs, most = self.backorder_costs, self.max_waiting
-        classes = len(state) - 3
+        costs, others = self.backorder_costs, range(1, len(state) - 3)
 
-        # A batch can clear old backorders. Stock can serve only the order at hand, class 1 first.
-        is_batch = event == COMPLETION
-        bundle, copies = self.bundles[event], 1 if self.is_combined else size
-        urgent = bundle[0] * copies
-        produced = produce * is_batch
-        from_stock = _from_stock(self, inventory - urgent, size - urgent, serve)
-        offered = min(serve, produced) + from_stock
+        # The wait
+        on_hand = inventory if inventory > 0 else 0
+        waiting_rate = costs[0] * (on_hand - inventory)
+        for index in others:
+            waiting_rate += costs[index] * state[index]
+        holding, backorder = self.wait * self.holding_cost * on_hand, self.wait * waiting_rate
 
-        after, served, dropped, dropped_rate = state, 0, 0, 0.0
-        waiting_rate = costs[0] * max(-inventory, 0)
-        for index in range(1, classes):
-            waiting, ordered = state[index], bundle[index] * copies
-            given = min(offered - served, waiting * is_batch + ordered)
-            excess = max(waiting + ordered - given - most[index], 0)
-            after = with_item(after, index, waiting + ordered - given - excess)
-            served += given
-            dropped += excess
-            waiting_rate += costs[index] * waiting
-            dropped_rate += costs[index] * excess
-        net = min(inventory + produced - urgent - served, self.max_stock)
-        excess = max(-net - most[0], 0)
+        after, served, dropped, dropping = state, 0, 0, 0.0
+        if event == COMPLETION:  # only new units clear old backorders
+            produced, offered = produce, serve if serve < produce else produce
+            for index in others:
+                cleared = min(offered - served, state[index])
+                after = with_item(after, index, state[index] - cleared)
+                served += cleared
+            inventory = min(inventory + produced - served, self.max_stock)
+        else:  # class 1 takes its part first
+            bundle, copies = self.bundles[event], 1 if self.is_combined else size
+            urgent, most = bundle[0] * copies, self.max_waiting
+            produced, offered = 0, _from_stock(self, inventory - urgent, size - urgent, serve)
+            for index in others:
+                ordered = bundle[index] * copies
+                filled = min(offered - served, ordered)
+                excess = max(state[index] + ordered - filled - most[index], 0)
+                after = with_item(after, index, state[index] + ordered - filled - excess)
+                served += filled
+                dropped += excess
+                dropping += self.for_ever * costs[index] * excess
+            inventory -= urgent + served
+            if inventory < -most[0]:
+                excess, inventory = -most[0] - inventory, -most[0]
+                dropped += excess
+                dropping += self.for_ever * costs[0] * excess
 
-        holding = self.wait * self.holding_cost * max(inventory, 0)
-        backorder = self.wait * waiting_rate
-        dropping = self.for_ever * (dropped_rate + costs[0] * excess)
-        after = (net + excess, *after[1:-3], *noise, max(state[-1] - 1, 0))
-        details = (produced, size, served, dropped + excess, holding, backorder, dropping)
+        steps_left = steps_left - 1 if steps_left else 0
+        after = (inventory, *after[1:-3], *noise, steps_left)
+        details = (produced, size, served, dropped, holding, backorder, dropping)
         return after, -holding - backorder - dropping, details
 
     @cached_property

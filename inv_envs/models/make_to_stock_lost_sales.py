@@ -163,16 +163,20 @@ class MakeToStockLostSales(MakeToStock):
         (quantity,) = action
         next_event, next_size = noise
 
-        room = min(self.production_capacity, self.max_stock - inventory)
-        produced = min(quantity, room) * (event == COMPLETION)
-        sold = min(quantity, size, inventory)
-        if self.all_or_none and sold < size:
-            sold = 0
+        is_completion = event == COMPLETION
+        most = self.production_capacity if is_completion else size
+        possible = self.max_stock - inventory if is_completion else inventory
+        moved = min(quantity, most, possible)
+        if self.all_or_none and moved < size:
+            moved = 0
+        produced = moved * is_completion
+        sold = moved - produced
         lost = size - sold
 
         # Holding accrues during the wait, and the sale is lost at its end.
         power = self.holding_exponent
         holding = self.wait * self.holding_cost * (inventory if power == 1 else inventory**power)
         penalty = self.step_discount * self.penalties[event] * lost
-        after = (inventory + produced - sold, next_event, next_size, max(steps_left - 1, 0))
+        steps_left = steps_left - 1 if steps_left else 0
+        after = (inventory + produced - sold, next_event, next_size, steps_left)
         return after, -holding - penalty, (produced, size, sold, lost, holding, penalty)

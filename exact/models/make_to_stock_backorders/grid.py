@@ -133,13 +133,13 @@ class Grid:
 
     def _cells_for_order(
         self, heads: Ints, order: Ints, serve: int, rationing: bool
-    ) -> tuple[int, Ints]:
+    ) -> tuple[Ints, Ints]:
         """An order can be served only from the stock that class 1 leaves."""
         ordered = order[1:].sum()
         most = np.clip(heads[:, 0] - order[0] - self.model.kept_back, 0, ordered)
         if self.model.all_or_none:
             most[most < ordered] = 0
-        return 0, self.cells * (serve <= most if rationing else serve == most)
+        return np.zeros_like(most), self.cells * (serve <= most if rationing else serve == most)
 
     def _heads(self) -> Ints:
         """Each row's position, without the last class."""

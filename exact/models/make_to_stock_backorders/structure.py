@@ -15,10 +15,14 @@ from inv_envs.models.make_to_stock_backorders import MakeToStockBackorders
 
 def critical_levels(model: MakeToStockBackorders, costs: Floats) -> list[int]:
     """The rationing level of each class, then the base-stock level, from `position_costs`."""
-    in_stock, nobody = costs[model.max_waiting[0] :], (0,) * (model.classes - 1)
-    one_waiting = np.eye(model.classes - 1, dtype=int).tolist()
-    without = in_stock[:-1, *nobody]
-    return [0, *(first_positive(in_stock[1:, *who] - without) for who in (*one_waiting, nobody))]
+    by_backlog = np.moveaxis(costs[model.max_waiting[0] :], 0, -1)
+    nobody_waits = by_backlog[(0,) * (model.classes - 1)]
+    one_waits = [by_backlog[tuple(who)] for who in np.eye(model.classes - 1, dtype=int)]
+    # Keeping a unit is weighed against giving it to each class, and against never making it.
+    return [
+        0,
+        *(first_positive(kept[1:] - nobody_waits[:-1]) for kept in (*one_waits, nobody_waits)),
+    ]
 
 
 def level_rule(model: MakeToStockBackorders, levels: Sequence[int]) -> Rule:
