@@ -193,6 +193,8 @@ def _ticks(side: Any, axis: Axis) -> None:
         side.set_ticks(places, [field.show(value) for value in values], parse_math=False)
     elif float(field.unit).is_integer():
         side.set_major_locator(_whole_ticks())
+    else:
+        side.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
 
 
 def _whole_ticks() -> ticker.Locator:
