@@ -92,7 +92,7 @@ class _Terminal:
 
     def report(self, turn: Turn) -> None:
         if turn.info:
-            happened = (f"{name}={value + 0:.6g}" for name, value in turn.info.items())
+            happened = (f"{name}={round(value, 4):z.12g}" for name, value in turn.info.items())
             self._say(f"  outcome  {', '.join(happened)}", hanging=11)
         self._say(f"  reward   {self._money(turn.reward)}")
         if turn.loss > self._game.negligible:
