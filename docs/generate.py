@@ -123,7 +123,7 @@ def _table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def _value(value: Any, prefix: str = "") -> str:
-    text = spelling(value)
+    text = re.sub(r"\d+\.\d{7,}", lambda long: f"{float(long[0]):.6g}", spelling(value))
     return _code(prefix + (text if len(text) <= LONGEST_VALUE else f"{text[:LONGEST_VALUE]}..."))
 
 

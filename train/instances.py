@@ -74,7 +74,7 @@ def spelling(value: Any) -> str:
         return f"{value['kind']}({', '.join(entries)})"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(spelling, value))}]"
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def parse_setting(text: str, option: str = "--set") -> tuple[str, Any]:
