@@ -13,6 +13,9 @@ from inv_envs.model import Model
 
 NEVER = 2**62
 
+_PADDING = 8
+"""Spare entries in each row of `info`. Rows a power of two apart would share cache sets."""
+
 
 class Batch:
     """`size` independent episodes in the model's own terms: whole states, and money.
@@ -26,7 +29,8 @@ class Batch:
         self.ended = np.zeros(size, dtype=bool)
         self._elapsed = np.zeros(size, dtype=np.int64)
         self._streams = np.zeros((size, 4), dtype=np.uint64)
-        self._action_ends = np.array([[f.low, f.high] for f in model.action_fields])
+        self._action_ends = np.array([[f.low, f.high] for f in model.action_fields]).T.copy()
+        self._drawn = np.zeros(size, dtype=np.uint64)
         self._no_info = np.empty((0, size))
 
     def seed(self, seeds: Iterable[int | None], which: Any = slice(None)) -> None:
@@ -45,16 +49,20 @@ class Batch:
         Raises `IndexError`, having changed nothing, if an action is outside its fields.
         """
         model, size = self.model, self.size
+        actions = np.ascontiguousarray(actions, np.int64)
+        if actions.shape != (size, self._action_ends.shape[1]):
+            raise ValueError(f"actions must be {size} whole actions, not of shape {actions.shape}.")
         code = Compiled.of(model)
-        rewards, ends = np.empty(size), np.empty((2, size), dtype=bool)
-        info = np.empty((len(model.info_names), size)) if with_info else self._no_info
+        rewards, terminated, truncated = np.empty(size), np.empty(size, bool), np.empty(size, bool)
+        info = np.empty((len(model.info_names), size + _PADDING)) if with_info else self._no_info
         clock = -1 if model.clock is None else model.clock
-        if not code.bind(_step)(
-            code.noise, code.start, clock, self.time_limit or NEVER, self._action_ends,
-            actions, self.states, self.ended, self._elapsed, self._streams, rewards, ends, info,
+        if not code.run_pinned(
+            _step, code.noise, code.start, clock, self.time_limit or NEVER, self._action_ends,
+            actions, self.states, self.ended, self._elapsed, self._streams, self._drawn,
+            rewards, terminated, truncated, info,
         ):  # fmt: skip
             raise IndexError("An action is outside its fields.")
-        return rewards, ends[0], ends[1], info
+        return rewards, terminated, truncated, info[:, :size] if with_info else info
 
 
 def action_ranges(model: Model, states: Ints) -> tuple[Ints, Ints]:
@@ -77,6 +85,7 @@ def _draw(laws: Laws, law: int, streams: Any, i: Any) -> Any:
     bits = (folded >> turn) | (folded << ((np.uint64(64) - turn) & np.uint64(63)))
     uniform = np.int64(bits >> np.uint64(11)) * 2.0**-53
     found = np.uint64(laws.guide[law, np.uint32(uniform * laws.guide.shape[1])])
+    found += np.uint64(laws.thresholds[found] <= uniform)  # the likely step, without a branch
     while laws.thresholds[found] <= uniform:
         found += np.uint64(1)
     return found
@@ -95,35 +104,48 @@ def _restart(start: Laws, which: Bools, states: Ints, elapsed: Ints, streams: An
 def _step(
     model: Any, shapes: Shapes, noise: Laws, start: Laws, clock: int, time_limit: int,
     action_ends: Ints, actions: Ints, states: Ints, ended: Bools, elapsed: Ints, streams: Any,
-    rewards: Floats, ends: Bools, info: Floats,
+    drawn: Any, rewards: Floats, terminated: Bools, truncated: Bools, info: Floats,
 ) -> bool:  # fmt: skip
     outside = 0  # gets a sign bit from any action beyond either end
+    low, high = row(action_ends, 0, shapes.action), row(action_ends, 1, shapes.action)
     for i in range(len(states)):
-        for j in range(len(shapes.action)):
-            outside |= (actions[i, j] - action_ends[j, 0]) | (action_ends[j, 1] - actions[i, j])
+        action = row(actions, i, shapes.action)
+        for j in range(len(action)):
+            outside |= (action[j] - low[j]) | (high[j] - action[j])
     if outside < 0:
         return False
 
+    # Short loops are faster than one long one: the processor overlaps several episodes' work.
     for i in range(len(states)):
         if ended[i]:
-            after = row(start.outcomes, _draw(start, 0, streams, i), shapes.state)
+            drawn[i] = _draw(start, 0, streams, i)
+        else:
+            state, action = row(states, i, shapes.state), row(actions, i, shapes.action)
+            drawn[i] = _draw(noise, noise_index(model, state, action), streams, i)
+
+    for i in range(len(states)):
+        if ended[i]:
+            after = row(start.outcomes, drawn[i], shapes.state)
             rewards[i], elapsed[i] = 0.0, 0
             for j in range(len(info)):
                 info[j, i] = 0.0
         else:
             state, action = row(states, i, shapes.state), row(actions, i, shapes.action)
-            drawn = _draw(noise, noise_index(model, state, action), streams, i)
-            result = transition(model, state, action, row(noise.outcomes, drawn, shapes.noise))
+            result = transition(model, state, action, row(noise.outcomes, drawn[i], shapes.noise))
             after, rewards[i] = as_ints(result[0]), result[1]
             elapsed[i] += 1
             if len(info):
                 details = as_floats(result[2])
                 for j in range(len(details)):
-                    info[j, i] = details[j]
+                    if j < len(info):
+                        info[j, i] = details[j]
         for j in range(len(after)):
-            states[i, j] = after[j]
-        terminated, truncated = clock >= 0 and states[i, clock] == 0, elapsed[i] >= time_limit
-        ends[0, i], ends[1, i], ended[i] = terminated, truncated, terminated | truncated
+            states.flat[i * len(shapes.state) + j] = after[j]
+
+    for i in range(len(states)):
+        terminated[i] = clock >= 0 and states[i, clock] == 0
+        truncated[i] = elapsed[i] >= time_limit
+        ended[i] = terminated[i] | truncated[i]
     return True
 
 

@@ -36,7 +36,9 @@ class Layout:
     def filled(self, shown: Any) -> Ints:
         """Put the absent fields back, as zeros."""
         points = np.zeros((len(shown), self.width), dtype=np.int64)
-        points[:, self.columns] = shown
+        shown = np.asarray(shown)
+        for index, column in enumerate(self.columns):  # faster than one indexed assignment
+            points[:, column] = shown[:, index]
         return points
 
     def checked(self, shown: Any, what: str) -> Ints:

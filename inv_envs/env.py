@@ -1,22 +1,28 @@
 """The one Gymnasium env, which runs any model."""
 
-from functools import cached_property
-from operator import le
+from bisect import bisect_right
+from collections.abc import Callable
+from functools import cache
+from operator import index
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from numpy import array, int64, ndarray  # `np.array` and the like are slow to look up
 
 from inv_envs import render
 from inv_envs.arrays import Bools, Point
 from inv_envs.checks import COUNT, Choice, OrNone
 from inv_envs.encoding import Encoding
 from inv_envs.errors import InputError
+from inv_envs.kernels import python_methods
 from inv_envs.model import Model
-from inv_envs.noise import Noise
+from inv_envs.noise import MAX_LISTED, Noise
 from inv_envs.registry import make_model
 
 RENDER_MODES = ["ansi", "rgb_array"]
+
+_INT64 = np.dtype(np.int64)
 
 
 class InventoryEnv(gym.Env[np.ndarray, Any]):
@@ -37,6 +43,13 @@ class InventoryEnv(gym.Env[np.ndarray, Any]):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+
+    # What `_make_shortcuts` sets. Slots are the fastest to read, and copies leave them out.
+    __slots__ = (
+        *("_noise_index", "_transition", "_as_info", "_clock", "_discount"),
+        *("_observed", "_plain_states", "_plain_shape", "_action_ends", "_absent_actions"),
+        *("_laws", "_lists", "_uniform", "_uniform_source"),
+    )
 
     def __init__(
         self,
@@ -61,15 +74,7 @@ class InventoryEnv(gym.Env[np.ndarray, Any]):
         self._weight = 1.0
         self._elapsed = 0
         self._history: list[render.Move] = []
-        self._laws: dict[int, Noise] = {}
-
-        # A step is a few microseconds, so the usual cases skip the batch methods of the encoding.
-        state, action = self.encoding.state, self.encoding.action
-        self._discount = self.model.criterion.discount
-        self._observed = None if len(state.columns) == state.width else np.array(state.columns)
-        self._action_low, self._action_high = action.low.tolist(), action.high.tolist()
-        self._absent_actions = (0,) * (action.width - len(action.columns))
-        self._plain_actions = actions == "discrete" and action.columns[-1] < len(action.columns)
+        self._make_shortcuts()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -79,23 +84,20 @@ class InventoryEnv(gym.Env[np.ndarray, Any]):
         if options and "state" in options:
             self.state = tuple(Encoding(self.model).states_of([options["state"]])[0].tolist())
         else:
-            self.state = self._start.draw(self.np_random)
+            self.state = self._draw(None)
         self.earned, self._weight, self._elapsed = 0.0, 1.0, 0
         self._history = []
         return self._observe(self.state), {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        model, state = self.model, self.state
-        clock = model.clock
+        state, clock = self.state, self._clock
         if not state or (clock is not None and state[clock] == 0):
             raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
         decision = self._decode(action)
-        index = model.noise_index(state, decision)
-        law = self._laws.get(index) or self._laws.setdefault(index, model.noise(index))
-        after, reward, details = model.transition(state, decision, law.draw(self.np_random))
+        noise = self._draw(self._noise_index(state, decision))
+        after, reward, details = self._transition(state, decision, noise)
 
-        reward = float(reward)
-        info = dict(zip(model.info_names, map(float, details)))  # noqa: B905
+        reward, info = float(reward), self._as_info(details)
         self.state = after
         self.earned += self._weight * reward
         self._elapsed += 1
@@ -103,15 +105,10 @@ class InventoryEnv(gym.Env[np.ndarray, Any]):
             self._weight *= self._discount
         if self.render_mode is not None:
             self._history.append(render.Move(state, decision, reward, info))
-        terminated = clock is not None and bool(after[clock] == 0)
+        terminated = clock is not None and not after[clock]
         truncated = self.time_limit is not None and self._elapsed >= self.time_limit
-        return (
-            self._observe(after),
-            reward / self.encoding.reward_scale,
-            terminated,
-            truncated,
-            info,
-        )
+        observation = array(after, _INT64) if self._plain_states else self._observe(after)
+        return observation, reward / self.encoding.reward_scale, terminated, truncated, info
 
     def action_masks(self) -> Bools:
         """Which actions are worth trying now, in sb3-contrib's form."""
@@ -132,38 +129,78 @@ class InventoryEnv(gym.Env[np.ndarray, Any]):
         return draw(self.encoding, self._history, self.state)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {**vars(self), "_laws": {}}
-        state.pop("_start", None)
-        return state
+        return vars(self).copy()
 
-    @cached_property
-    def _start(self) -> Noise:
-        return self.model.start
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._make_shortcuts()
+
+    def _make_shortcuts(self) -> None:
+        """A step is a few microseconds, so the usual cases skip the encoding's batch methods."""
+        model, state, action = self.model, self.encoding.state, self.encoding.action
+        self._noise_index, self._transition = python_methods(model)
+        self._as_info = _info_builder(tuple(model.info_names))
+        self._clock, self._discount = model.clock, model.criterion.discount
+        self._observed = None if len(state.columns) == state.width else np.array(state.columns)
+        self._plain_states = self._observed is None and not self.encoding.normalize
+        is_plain = self.encoding.actions == "discrete" and action.columns[-1] < len(action.columns)
+        self._plain_shape = (len(action.fields),) if is_plain else None
+        self._action_ends = [(i, field.low, field.high) for i, field in enumerate(action.fields)]
+        self._absent_actions = (0,) * (action.width - len(action.columns))
+
+        self._laws: dict[int | None, Noise] = {}
+        self._lists: dict[int | None, tuple[list[Point], list[float]]] = {}
+        self._uniform: Any = None
+        self._uniform_source: np.random.Generator | None = None
+
+    def _draw(self, number: int | None) -> Point:
+        """`draw(self.np_random)` of a law of the noise, or for None of the start."""
+        lists = self._lists.get(number)
+        if lists is not None and self._uniform_source is self._np_random:
+            return lists[0][bisect_right(lists[1], self._uniform())]
+        # The first draw from a small law prepares the shortcut above.
+        if number not in self._laws:
+            self._laws[number] = self.model.start if number is None else self.model.noise(number)
+        law = self._laws[number]
+        if law.size <= MAX_LISTED:
+            self._lists[number] = law.as_lists
+        rng = self.np_random
+        if self._uniform_source is not rng:
+            # The same stream and the same numbers as `rng.random`, in half the time.
+            self._uniform = np.random.RandomState(rng.bit_generator).random_sample
+            self._uniform_source = rng
+        return law.draw(rng)
 
     def _observe(self, state: Point) -> np.ndarray:
-        whole = np.array(state, np.int64)
+        whole = array(state, _INT64)
         if self.encoding.normalize:
             return self.encoding.observe(whole[None])[0]
         return whole if self._observed is None else whole[self._observed]
 
     def _decode(self, action: Any) -> Point:
-        if self._plain_actions:
-            kind = type(action)
-            if kind is int or kind is np.int64:
-                if (
-                    len(self._action_low) == 1
-                    and self._action_low[0] <= action <= self._action_high[0]
-                ):
-                    return (int(action), *self._absent_actions)
-            elif kind is np.ndarray and action.ndim == 1 and action.dtype.kind == "i":
+        kind = type(action)
+        if kind is ndarray:
+            if action.shape == self._plain_shape and (
+                action.dtype is _INT64 or action.dtype.kind == "i"
+            ):
                 values = action.tolist()
-                if (
-                    len(values) == len(self._action_low)
-                    and all(map(le, self._action_low, values))
-                    and all(map(le, values, self._action_high))
-                ):
-                    return (*values, *self._absent_actions)
+                for i, low, high in self._action_ends:
+                    if not low <= values[i] <= high:
+                        break
+                else:
+                    return tuple(values) + self._absent_actions
+        elif (kind is int64 or kind is int) and self._plain_shape == (1,):
+            value, (_, low, high) = index(action), self._action_ends[0]
+            if low <= value <= high:
+                return (value,) + self._absent_actions  # noqa: RUF005
         return tuple(self.encoding.decode([action])[0].tolist())
+
+
+@cache
+def _info_builder(names: tuple[str, ...]) -> Callable[[Any], dict[str, float]]:
+    """`dict(zip(names, map(float, details)))`, spelt out as a literal, which is twice as fast."""
+    entries = ", ".join(f"{name!r}: float(details[{i}])" for i, name in enumerate(names))
+    return eval(f"lambda details: {{{entries}}}", {})
 
 
 def choose_time_limit(model: Model, asked: int | None) -> int | None:

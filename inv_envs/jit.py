@@ -16,6 +16,7 @@ from numba.extending import overload, register_jitable
 from inv_envs.arrays import Point
 
 T = TypeVar("T")
+N = TypeVar("N", int, float)
 F = TypeVar("F", bound=Callable[..., Any])
 
 NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
@@ -41,9 +42,23 @@ def at(values: Sequence[T], index: int) -> T:
     return values[index] if len(values) > 1 else values[0]
 
 
+@jitable
+def smaller(one: N, other: N) -> N:
+    """`min` of two numbers. In Python the builtin takes three times as long."""
+    return other if other < one else one
+
+
+@jitable
+def larger(one: N, other: N) -> N:
+    """`max` of two numbers, likewise."""
+    return other if other > one else one
+
+
 def with_item(point: Point, index: int, value: int) -> Point:
     """A copy of a tuple with one entry replaced, for states whose length varies by instance."""
-    return (*point[:index], value, *point[index + 1 :])
+    entries = list(point)
+    entries[index] = value
+    return tuple(entries)
 
 
 @overload(with_item, jit_options={"forceinline": True, **NO_ALLOCATION})

@@ -9,8 +9,8 @@ import dis
 import hashlib
 import sys
 from collections.abc import Callable
-from functools import cached_property, partial
-from types import FunctionType
+from functools import cache, cached_property, partial
+from types import FunctionType, MethodType
 from typing import Any, NamedTuple
 
 import numba
@@ -27,7 +27,7 @@ from inv_envs.jit import (
     with_helpers,
     with_item,
 )
-from inv_envs.model import Model
+from inv_envs.model import Model, Step
 from inv_envs.noise import MAX_OUTCOMES, Noise
 
 transition: Any = None
@@ -80,6 +80,7 @@ class Compiled:
         self._methods = {name: getattr(type(model), name) for name in names}
         self._constants = _constants(model, list(self._methods.values()))
         self._bound: dict[Any, Callable[..., Any]] = {}
+        self._pinned: dict[Any, Callable[..., Any]] = {}
 
     @classmethod
     def of(cls, model: Model) -> "Compiled":
@@ -111,12 +112,23 @@ class Compiled:
             self._bound[loop] = partial(_LOOPS[key], self._constants, shapes)
         return self._bound[loop]
 
+    def run_pinned(self, loop: Any, *arguments: Any) -> Any:
+        """`bind(loop)(*arguments)`, for arguments that have the same types on every call.
+
+        Only the first call inspects them, which takes as long as stepping hundreds of episodes.
+        """
+        if loop not in self._pinned:
+            bound: Any = self.bind(loop)
+            types = tuple(map(numba.typeof, (*bound.args, *arguments)))
+            self._pinned[loop] = partial(bound.func.compile(types), *bound.args)
+        return self._pinned[loop](*arguments)
+
     def _specialise(self, loop: Any, signature: str) -> Any:
         inline = numba.njit(forceinline=True, **NO_ALLOCATION)
         methods = {name: inline(method) for name, method in self._methods.items()}
         copy = FunctionType(loop.__code__, {**loop.__globals__, **methods}, loop.__name__)
         owner = type(self.model)
-        if not owner.__module__.startswith("inv_envs.models."):
+        if not _is_built_in(owner):
             return numba.njit(**NO_ALLOCATION)(copy)  # its globals may change from run to run
         sources = loop, intrinsics.pcg64_states, *self._methods.values()
         tag = fingerprint(*sources, extra=owner.__qualname__ + signature)
@@ -139,19 +151,48 @@ def can_tabulate(model: Model) -> bool:
 
 
 @jitable
-def row(array: Ints, index: int, shape: Point) -> Point:
-    """A row of an array, as a tuple as long as `shape`."""
+def row(array: Any, index: int, shape: Point) -> Point:
+    """A row of an array, as a tuple. `shape` is as long as a row, which fixes the stride."""
     for column in range(len(shape)):
-        shape = with_item(shape, column, array[index, column])
+        shape = with_item(shape, column, array.flat[np.int64(index) * len(shape) + column])
     return shape
+
+
+def python_methods(model: Model) -> tuple[Callable[..., int], Callable[..., Step]]:
+    """The model's `noise_index` and `transition`, for Python to call very often.
+
+    Python reads slots several times faster than dataclass fields and cached properties, so `self`
+    is a stand-in. A user's methods may need the real one, and large tables are built only on use.
+    """
+    owner = type(model)
+    if not _is_built_in(owner) or model.table_size:
+        return model.noise_index, model.transition
+    names = _attributes_read(model, [owner.noise_index, owner.transition])
+    stand_in = _with_slots(tuple(names))()
+    for name in names:
+        setattr(stand_in, name, getattr(model, name))
+    return MethodType(owner.noise_index, stand_in), MethodType(owner.transition, stand_in)
+
+
+@cache
+def _with_slots(names: tuple[str, ...]) -> type:
+    return type("StandIn", (), {"__slots__": names})
+
+
+def _is_built_in(owner: type[Model]) -> bool:
+    return owner.__module__.startswith("inv_envs.models.")
+
+
+def _attributes_read(model: Model, methods: list[Any]) -> list[str]:
+    functions = [helper for method in methods for helper in with_helpers(method)]
+    loads = (op for function in functions for op in dis.get_instructions(function))
+    names = sorted({op.argval for op in loads if op.opname in ("LOAD_ATTR", "LOAD_METHOD")})
+    return [name for name in names if hasattr(model, name)]
 
 
 def _constants(model: Model, methods: list[Any]) -> Any:
     """A named tuple that stands in for `self`: the attributes that the methods read."""
-    functions = [helper for method in methods for helper in with_helpers(method)]
-    loads = (op for function in functions for op in dis.get_instructions(function))
-    names = sorted({op.argval for op in loads if op.opname in ("LOAD_ATTR", "LOAD_METHOD")})
-    values = {name: _constant(model, name) for name in names if hasattr(model, name)}
+    values = {name: _constant(model, name) for name in _attributes_read(model, methods)}
     values = values or {"unused": 0}
     # The disk cache finds this class again by name, so the name depends on the fields alone.
     title = "Constants_" + hashlib.sha256(" ".join(values).encode()).hexdigest()[:12]

@@ -19,6 +19,9 @@ TAIL = 1e-9
 MAX_OUTCOMES = 5_000_000
 """A law with more outcomes is never tabulated. It can still be drawn from, more slowly."""
 
+MAX_LISTED = 20_000
+"""A law up to this size is drawn from lists, which are faster to search but ten times larger."""
+
 
 class Noise:
     """A law over finitely many integer vectors. Subclasses give `size` and `tabulate`."""
@@ -48,13 +51,14 @@ class Noise:
         return np.append(np.cumsum(self.table[1])[:-1], np.inf)
 
     @cached_property
-    def _as_lists(self) -> tuple[list[Point], list[float]]:
+    def as_lists(self) -> tuple[list[Point], list[float]]:
+        """The outcomes of `table`, and `thresholds`."""
         return list(map(tuple, self.table[0].tolist())), self.thresholds.tolist()
 
     def draw(self, rng: np.random.Generator) -> Point:
         """One outcome, by inversion of one uniform number, exactly as the vector env draws it."""
-        if self.size <= 20_000:  # lists are faster to search, but ten times larger
-            outcomes, thresholds = self._as_lists
+        if self.size <= MAX_LISTED:
+            outcomes, thresholds = self.as_lists
             return outcomes[bisect_right(thresholds, rng.random())]
         if self.size > MAX_OUTCOMES:
             return self.draw_untabulated(rng)

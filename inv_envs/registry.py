@@ -22,6 +22,9 @@ def register(env_id: str, model: str | type[Model]) -> None:
         entry_point="inv_envs.env:InventoryEnv",
         vector_entry_point="inv_envs.vector:make_vector_env",
         kwargs={"model": env_id if isinstance(model, str) else model},
+        # The env enforces the order itself, and each wrapper would slow every step.
+        order_enforce=False,
+        disable_env_checker=True,
     )
 
 

@@ -106,13 +106,13 @@ class InventoryVectorEnv(VectorEnv):
     def advance(self, actions: Any, with_info: bool) -> tuple[Floats, Bools, Bools, Floats]:
         """`Batch.step` in this env's encoding."""
         try:
-            rewards, *rest = self.batch.step(self._decode(actions), with_info)
+            result = self.batch.step(self._decode(actions), with_info)
         except IndexError:
             self.encoding.decode(actions)  # raises, naming the field and the value
             raise
         if self.encoding.normalize:
-            rewards /= self.encoding.reward_scale
-        return rewards, *rest  # type: ignore[return-value]
+            np.divide(result[0], self.encoding.reward_scale, out=result[0])
+        return result
 
     def action_masks(self) -> Bools:
         """One row for each copy, in sb3-contrib's form."""
@@ -122,9 +122,7 @@ class InventoryVectorEnv(VectorEnv):
         is_plain = type(actions) is np.ndarray and actions.shape == self._plain_shape
         if is_plain and actions.dtype == np.int64:  # the compiled loop checks their range
             rows, layout = actions.reshape(self.num_envs, -1), self.encoding.action
-            return (
-                np.ascontiguousarray(rows) if rows.shape[1] == layout.width else layout.filled(rows)
-            )
+            return rows if rows.shape[1] == layout.width else layout.filled(rows)
         decoded = self.encoding.decode(actions)
         if len(decoded) != self.num_envs:
             raise InputError(f"Give {self.num_envs} actions, one per copy, not {len(decoded)}.")
@@ -135,10 +133,11 @@ class InventoryVectorEnv(VectorEnv):
         return states.copy() if self._plain_states else self.encoding.observe(states)
 
     def _info(self, details: Floats, stepped: Bools) -> dict[str, Any]:
-        if not self.with_info or not stepped.any():
+        if not self.with_info or not np.count_nonzero(stepped):
             return {}
         info: dict[str, Any] = dict.fromkeys(self._mask_names, stepped)
-        info.update(zip(self.model.info_names, details, strict=True))
+        for index, name in enumerate(self.model.info_names):
+            info[name] = details[index]
         return info
 
     def _seeds(self, seed: Any) -> list[int | None]:

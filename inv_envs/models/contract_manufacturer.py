@@ -25,7 +25,7 @@ from inv_envs.criteria import Finite
 from inv_envs.distributions import Constant, Distribution, Law
 from inv_envs.errors import InputError, TooLargeError
 from inv_envs.fields import Field, countdown
-from inv_envs.jit import at
+from inv_envs.jit import at, smaller
 from inv_envs.model import Model, Step
 from inv_envs.noise import Independent, Lattice, on_lattice
 
@@ -261,7 +261,8 @@ class ContractManufacturer(Model):
 
     def noise_index(self, state: Point, action: Point) -> int:
         entered = 1 if self.may_enter and action[0] else state[2]
-        return 2 * min(self.horizon - state[0], self.last_distinct_period) + entered
+        period, last = self.horizon - state[0], self.last_distinct_period
+        return 2 * (period if period < last else last) + entered
 
     def action_range(self, state: Point) -> tuple[Point, Point]:
         _, inventory, entered = state
@@ -278,16 +279,20 @@ class ContractManufacturer(Model):
         fee = 0.0
         if enter and not entered and self.may_enter:
             entered, fee = 1, self.entry_cost
-        produced = min(produce, self.max_stock - inventory)
+        room = self.max_stock - inventory
+        produced = produce if produce < room else room
         stock = inventory + produced
-        brand_sales = min(stock, brand_quota, brand_demand)
-        released = min(stock, max(total_quota, brand_quota))
-        local_sales = min(released - brand_sales, local_demand)
+        for_brand = stock if stock < brand_quota else brand_quota
+        total_quota = total_quota if total_quota > brand_quota else brand_quota
+        released = stock if stock < total_quota else total_quota
+        brand_sales = smaller(for_brand, brand_demand)
+        local_sales = smaller(released - brand_sales, local_demand)
         left = stock - brand_sales - local_sales
 
         u = self.unit
         listed = at(self.brand_price, self.horizon - periods_left)
-        price = max(listed - self.brand_price_slope * u * brand_demand, 0.0)
+        clearing = listed - self.brand_price_slope * u * brand_demand
+        price = 0.0 if clearing < 0.0 else clearing
         revenue = u * (price * brand_sales + self.local_price * local_sales)
         production = u * self.unit_cost * produced
         brand_lost, local_lost = brand_demand - brand_sales, local_demand - local_sales
@@ -296,5 +301,5 @@ class ContractManufacturer(Model):
         salvage = u * self.discount * self.unit_cost * left if periods_left == 1 else 0.0
         reward = revenue - production - penalty - holding - fee + salvage
         units = (u * produced, u * brand_demand, u * local_demand, u * brand_sales, u * local_sales)
-        info = (*units, revenue, production, penalty, holding, fee, salvage)
-        return (periods_left - 1, left, entered), reward, info
+        money = (revenue, production, penalty, holding, fee, salvage)
+        return (periods_left - 1, left, entered), reward, units + money

@@ -11,7 +11,7 @@ from inv_envs.arrays import Bools, Floats, Ints, Point
 from inv_envs.checks import COUNT, DISCOUNT, NON_NEGATIVE, POSITIVE, PerPeriod, Quantity, param
 from inv_envs.criteria import Finite
 from inv_envs.fields import Field, countdown
-from inv_envs.jit import at, jitable
+from inv_envs.jit import at, jitable, smaller
 from inv_envs.model import Model
 from inv_envs.noise import Independent
 
@@ -145,7 +145,7 @@ def lowest_supply(model: PriorityModel, inventory: int, contract: int) -> int:
     """The least net inventory after ordering that lets the contract be met."""
     if contract == 0 or inventory >= contract:
         return inventory
-    return contract if model.clears_backlog else min(inventory, 0) + contract
+    return contract if model.clears_backlog else smaller(inventory, 0) + contract
 
 
 @jitable

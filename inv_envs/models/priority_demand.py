@@ -9,7 +9,7 @@ from inv_envs.checks import NON_NEGATIVE, Flag, PerPeriod, param
 from inv_envs.distributions import Constant, Distribution, Law, Table
 from inv_envs.errors import InputError
 from inv_envs.fields import Field
-from inv_envs.jit import at
+from inv_envs.jit import at, larger, smaller
 from inv_envs.model import Step
 from inv_envs.models.priority import PriorityModel, lowest_supply, order_range, period_costs
 from inv_envs.noise import Lattice, on_lattice
@@ -108,7 +108,7 @@ class PriorityDemand(PriorityModel):
         return on_lattice(at(self.demand, index), self.unit)
 
     def noise_index(self, state: Point, action: Point) -> int:
-        return min(self.horizon - state[0], self.noise_count - 1)
+        return smaller(self.horizon - state[0], self.noise_count - 1)
 
     def action_range(self, state: Point) -> tuple[Point, Point]:
         least, most = order_range(self, state)
@@ -122,7 +122,7 @@ class PriorityDemand(PriorityModel):
 
         contract = at(self.contract_steps, period)
         required = lowest_supply(self, inventory, contract)
-        supply = max(min(inventory + order, self.max_stock), required)
+        supply = larger(smaller(inventory + order, self.max_stock), required)
         ordered = supply - inventory
         ending = supply - contract - walk_ins
 
@@ -130,6 +130,7 @@ class PriorityDemand(PriorityModel):
         setup, purchase, holding, shortage = period_costs(self, period, ordered, ending)
         salvage = self.discount * self.salvage_value * u * ending if periods_left == 1 else 0.0
         reward = salvage - setup - purchase - holding - shortage
-        units = (u * ordered, u * contract, u * walk_ins, u * max(ending, 0), u * max(-ending, 0))
+        on_hand, backlog = (ending, 0) if ending > 0 else (0, -ending)
+        units = (u * ordered, u * contract, u * walk_ins, u * on_hand, u * backlog)
         money = (setup, purchase, holding, shortage, salvage)
         return (periods_left - 1, ending), reward, units + money

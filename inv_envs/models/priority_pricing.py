@@ -12,7 +12,7 @@ from inv_envs.checks import POSITIVE, Choice, PerPeriod, param
 from inv_envs.distributions import Constant, Distribution, Law, Table
 from inv_envs.errors import InputError
 from inv_envs.fields import Field
-from inv_envs.jit import at, jitable
+from inv_envs.jit import at, jitable, smaller
 from inv_envs.model import Step
 from inv_envs.models.priority import (
     BACKORDER_DOC,
@@ -181,7 +181,9 @@ class PriorityPricing(PriorityModel):
         return self.walk_ins(period, level_at(self, period, price_cut))
 
     def noise_index(self, state: Point, action: Point) -> int:
-        return min(self.horizon - state[0], self.market_count - 1) * self.price_count + action[1]
+        period = self.horizon - state[0]
+        market = period if period < self.market_count else self.market_count - 1
+        return market * self.price_count + action[1]
 
     def action_range(self, state: Point) -> tuple[Point, Point]:
         period = self.horizon - max(state[0], 1)
@@ -196,7 +198,8 @@ class PriorityPricing(PriorityModel):
 
         contract = at(self.contract_steps, period)
         required = lowest_supply(self, inventory, contract)
-        supply = max(min(inventory + order, self.max_stock), required)
+        supply = smaller(inventory + order, self.max_stock)
+        supply = supply if supply > required else required
         ordered = supply - inventory
         price = price_at(self, period, level_at(self, period, price_cut))
         ending = supply - contract - walk_ins
@@ -205,15 +208,16 @@ class PriorityPricing(PriorityModel):
         revenue = price * u * walk_ins
         setup, purchase, holding, shortage = period_costs(self, period, ordered, ending)
         reward = revenue - setup - purchase - holding - shortage
-        units = (u * contract, u * walk_ins, u * max(ending, 0), u * max(-ending, 0))
+        on_hand, backlog = (ending, 0) if ending > 0 else (0, -ending)
+        units = (u * ordered, price, u * contract, u * walk_ins, u * on_hand, u * backlog)
         money = (revenue, setup, purchase, holding, shortage)
-        return (periods_left - 1, ending), reward, (u * ordered, price, *units, *money)
+        return (periods_left - 1, ending), reward, units + money
 
 
 @jitable
 def level_at(model: PriorityPricing, period: int, price_cut: int) -> int:
     """The mean walk-in demand that an action asks for, in steps."""
-    return min(at(model.min_level, period) + price_cut, at(model.max_level, period))
+    return smaller(at(model.min_level, period) + price_cut, at(model.max_level, period))
 
 
 @jitable

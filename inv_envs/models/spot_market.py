@@ -22,7 +22,7 @@ from inv_envs.criteria import Discounted, Finite
 from inv_envs.distributions import Distribution, Law
 from inv_envs.errors import InputError
 from inv_envs.fields import Field, countdown
-from inv_envs.jit import at
+from inv_envs.jit import at, smaller
 from inv_envs.model import Model, Step
 from inv_envs.noise import Independent, Lattice, Noise, on_lattice
 
@@ -167,6 +167,14 @@ class SpotMarket(Model):
         return tuple(self.steps(capacity) for capacity in self.capacity)
 
     @cached_property
+    def rates(self) -> tuple[tuple[float, ...], ...]:
+        """The prices and costs, in a row for each period or in one for all."""
+        prices = self.primary_price, self.secondary_price
+        lists = *prices, self.unit_cost, self.lost_sales_penalty, self.holding_cost
+        periods = range(max(map(len, lists)))
+        return tuple(tuple(at(values, period) for values in lists) for period in periods)
+
+    @cached_property
     def max_stock(self) -> int:
         """In steps. The derived bound of a finite horizon is one that no episode can exceed."""
         if self.max_inventory is not None:
@@ -250,26 +258,28 @@ class SpotMarket(Model):
         demand, spot_demand = noise
         period = self.periods - periods_left
 
-        produced = min(produce, at(self.capacity_steps, period), self.max_stock - inventory)
+        capacity = at(self.capacity_steps, period)
+        produced = smaller(produce, smaller(capacity, self.max_stock - inventory))
         stock = inventory + produced
-        protected = min(protect, stock) if stock > 0 else 0
+        protected = smaller(protect, stock) if stock > 0 else 0
         # A backlogged order is paid for at once. The last period refunds those still unfilled.
         waits = self.backlogs and periods_left > 1
-        sold = demand if waits else min(demand, stock - protected)
+        sold = demand if waits else smaller(demand, stock - protected)
         lost, left = demand - sold, stock - sold
         offered = left - (retain if retain > protected else protected)
-        spot_sold = min(spot_demand, offered) if offered > 0 else 0
+        spot_sold = smaller(spot_demand, offered) if offered > 0 else 0
         retained, backlog = (left - spot_sold, 0) if left > 0 else (0, -left)
 
         u = self.unit
-        revenue = u * (
-            at(self.primary_price, period) * sold + at(self.secondary_price, period) * spot_sold
-        )
-        production = u * at(self.unit_cost, period) * produced
-        penalty = u * (at(self.lost_sales_penalty, period) * lost + self.backlog_rate * backlog)
-        holding = u * at(self.holding_cost, period) * retained
+        rates = self.rates[period if len(self.rates) > 1 else 0]
+        price, spot_price, unit_cost, lost_sales_penalty, holding_cost = rates
+        revenue = u * (price * sold + spot_price * spot_sold)
+        production = u * unit_cost * produced
+        penalty = u * (lost_sales_penalty * lost + self.backlog_rate * backlog)
+        holding = u * holding_cost * retained
+        carried = backlog if backlog < self.max_backlog else self.max_backlog
         return (
-            (periods_left - 1 if periods_left else 0, max(retained - backlog, -self.max_backlog)),
+            (periods_left - 1 if periods_left else 0, retained - carried),
             revenue - production - penalty - holding,
             (
                 u * produced, u * demand, u * spot_demand, u * sold, u * lost, u * backlog,

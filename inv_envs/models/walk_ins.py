@@ -6,7 +6,7 @@ import numpy as np
 
 from inv_envs.arrays import Floats, Ints, Point
 from inv_envs.distributions import Constant, Distribution, Table
-from inv_envs.noise import Joint, Lattice, Noise, on_lattice
+from inv_envs.noise import MAX_LISTED, Joint, Lattice, Noise, on_lattice
 
 
 class WalkIns(Noise):
@@ -33,7 +33,7 @@ class WalkIns(Noise):
 
     def draw(self, rng: np.random.Generator) -> Point:
         # A fine lattice has a law for each of very many prices, and most are drawn from only once.
-        return Noise.draw(self, rng) if self.size <= 20_000 else self.draw_untabulated(rng)
+        return Noise.draw(self, rng) if self.size <= MAX_LISTED else self.draw_untabulated(rng)
 
     def draw_untabulated(self, rng: np.random.Generator) -> Point:
         draws = (
