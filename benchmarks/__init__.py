@@ -1,0 +1,1 @@
+"""Speed, measured beside each peer. `python -m benchmarks --help` lists the rows."""
