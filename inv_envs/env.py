@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
 from operator import index
 from typing import Any
 
@@ -47,7 +47,7 @@ class InventoryEnv(gym.Env[np.ndarray, Any]):
     # What `_make_shortcuts` sets. Slots are the fastest to read, and copies leave them out.
     __slots__ = (
         *("_noise_index", "_transition", "_as_info", "_clock", "_discount"),
-        *("_observed", "_plain_states", "_plain_shape", "_action_ends", "_absent_actions"),
+        *("_observed", "_plain_states", "_plain_shape", "_as_action"),
         *("_laws", "_lists", "_uniform", "_uniform_source"),
     )
 
@@ -145,8 +145,8 @@ class InventoryEnv(gym.Env[np.ndarray, Any]):
         self._plain_states = self._observed is None and not self.encoding.normalize
         is_plain = self.encoding.actions == "discrete" and action.columns[-1] < len(action.columns)
         self._plain_shape = (len(action.fields),) if is_plain else None
-        self._action_ends = [(i, field.low, field.high) for i, field in enumerate(action.fields)]
-        self._absent_actions = (0,) * (action.width - len(action.columns))
+        ends = tuple((field.low, field.high) for field in action.fields)
+        self._as_action = _action_builder(ends, absent=action.width - len(ends))
 
         self._laws: dict[int | None, Noise] = {}
         self._lists: dict[int | None, tuple[list[Point], list[float]]] = {}
@@ -178,25 +178,26 @@ class InventoryEnv(gym.Env[np.ndarray, Any]):
         return whole if self._observed is None else whole[self._observed]
 
     def _decode(self, action: Any) -> Point:
-        kind = type(action)
+        kind, decision = type(action), None
         if kind is ndarray:
             if action.shape == self._plain_shape and (
                 action.dtype is _INT64 or action.dtype.kind == "i"
             ):
-                values = action.tolist()
-                for i, low, high in self._action_ends:
-                    if not low <= values[i] <= high:
-                        break
-                else:
-                    return tuple(values) + self._absent_actions
+                decision = self._as_action(action.tolist())
         elif (kind is int64 or kind is int) and self._plain_shape == (1,):
-            value, (_, low, high) = index(action), self._action_ends[0]
-            if low <= value <= high:
-                return (value,) + self._absent_actions  # noqa: RUF005
-        return tuple(self.encoding.decode([action])[0].tolist())
+            decision = self._as_action([index(action)])
+        return decision or tuple(self.encoding.decode([action])[0].tolist())
 
 
-@cache
+@lru_cache(maxsize=256)
+def _action_builder(ends: tuple[Point, ...], absent: int) -> Callable[[list[int]], Point | None]:
+    """A list as a whole action, or None if it is out of range. Spelt out, as loops are slow."""
+    tests = " and ".join(f"{low} <= values[{i}] <= {high}" for i, (low, high) in enumerate(ends))
+    entries = "".join(f"values[{i}], " for i in range(len(ends))) + "0, " * absent
+    return eval(f"lambda values: ({entries}) if {tests} else None", {})
+
+
+@lru_cache(maxsize=256)
 def _info_builder(names: tuple[str, ...]) -> Callable[[Any], dict[str, float]]:
     """`dict(zip(names, map(float, details)))`, spelt out as a literal, which is twice as fast."""
     entries = ", ".join(f"{name!r}: float(details[{i}])" for i, name in enumerate(names))

@@ -25,7 +25,7 @@ from inv_envs.criteria import Finite
 from inv_envs.distributions import Constant, Distribution, Law
 from inv_envs.errors import InputError, TooLargeError
 from inv_envs.fields import Field, countdown
-from inv_envs.jit import at, smaller
+from inv_envs.jit import at
 from inv_envs.model import Model, Step
 from inv_envs.noise import Independent, Lattice, on_lattice
 
@@ -285,8 +285,9 @@ class ContractManufacturer(Model):
         for_brand = stock if stock < brand_quota else brand_quota
         total_quota = total_quota if total_quota > brand_quota else brand_quota
         released = stock if stock < total_quota else total_quota
-        brand_sales = smaller(for_brand, brand_demand)
-        local_sales = smaller(released - brand_sales, local_demand)
+        brand_sales = brand_demand if brand_demand < for_brand else for_brand
+        for_local = released - brand_sales
+        local_sales = local_demand if local_demand < for_local else for_local
         left = stock - brand_sales - local_sales
 
         u = self.unit

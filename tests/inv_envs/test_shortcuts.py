@@ -6,7 +6,7 @@ import pytest
 
 import inv_envs
 from inv_envs.batch import Batch
-from tests.contract.cases import every_variant
+from tests.contract.cases import every_id, every_variant
 
 ENV_ID = "TwoMarket-v0"
 
@@ -61,3 +61,17 @@ def test_a_batch_converts_its_actions_after_its_loop_is_pinned():
     assert results[0] == results[1] == results[2]
     with pytest.raises(ValueError, match="shape"):
         batch.step(actions[:2])
+
+
+@every_id
+def test_the_ends_of_each_action_field_are_exact(env_id):
+    env = gym.make(env_id)
+    layout = env.unwrapped.encoding.action
+    for column, name in enumerate(layout.names):
+        for end, beyond in ((layout.low, -1), (layout.high, 1)):
+            env.reset(seed=0)
+            action = end.copy()
+            env.step(action if len(action) > 1 else action[0])
+            action[column] += beyond
+            with pytest.raises(inv_envs.InputError, match=name):
+                env.step(action if len(action) > 1 else action[0])
