@@ -4,14 +4,14 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test test-slow lint bench docs clean
+.PHONY: demo test test-slow lint bench leaderboard docs clean
 
 demo: $(READY)
 	$(BIN)/inv-envs solve TwoMarket-v0
 	$(BIN)/inv-envs train TwoMarket-v0
 
 test: $(READY)
-	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadgroup -q
+	$(BIN)/python -m pytest -n auto --maxprocesses 8 --dist worksteal -q
 
 test-slow: $(READY)
 	$(BIN)/python -m pytest -m slow -q
@@ -24,8 +24,14 @@ lint: $(READY)
 bench: $(READY)
 	$(BIN)/python -m benchmarks
 
+# Trains whatever benchmarks/results lacks; delete that folder first to measure everything again.
+leaderboard: $(READY)
+	$(BIN)/inv-envs benchmark --out benchmarks/results
+	$(BIN)/python -m docs.generate
+	$(BIN)/inv-envs report benchmarks/results
+
 docs: $(READY)
-	$(BIN)/python docs/generate.py
+	$(BIN)/python -m docs.generate
 
 clean:
 	rm -rf $(VENV) build dist .mypy_cache .pytest_cache .ruff_cache

@@ -1,4 +1,4 @@
-"""How to train on each env. The recipes are data, in `recipes.toml`; reading them needs no torch."""
+"""How to train on each env. The recipes are data, in `recipes.toml`, and need no torch to read."""
 
 import dataclasses
 import functools
@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any, Self
 
-from inv_envs.checks import COUNT, Choice, Flag, OrNone
+from inv_envs.checks import COUNT, Choice, Flag, Number, OrNone
 from inv_envs.encoding import ACTION_ENCODINGS
 from inv_envs.errors import InputError, unknown
 
@@ -23,10 +23,12 @@ class Recipe:
         group_size: The copies that share their random numbers; see `GroupRolloutBuffer`.
         stagger: Start the copies in different periods.
         ordinal: Use `OrdinalPolicy`, with a hurdle in the action fields named by `hurdle`.
-        decay: The learning rate and the entropy bonus fall in a straight line to 0.
+        masked: That policy keeps within the env's action masks.
+        decay: The learning rate falls in a straight line to 0.
+        entropy_decay: The share of an on-policy learner's `ent_coef` that is gone by the end.
         evaluations: The points of the gap curve.
         hyperparameters: The algorithm's own arguments. `gamma` defaults to the env's, and
-            `policy_kwargs.activation_fn` names a class of `torch.nn`.
+            `activation_fn` and `optimizer_class`, in `policy_kwargs`, are given by name.
     """
 
     algorithm: str
@@ -39,7 +41,9 @@ class Recipe:
     stagger: bool = False
     ordinal: bool = False
     hurdle: list[str] = field(default_factory=list)
+    masked: bool = False
     decay: bool = False
+    entropy_decay: float = 1.0
     evaluations: int = 10
     hyperparameters: dict[str, Any] = field(default_factory=dict)
 
@@ -48,8 +52,9 @@ class Recipe:
             "algorithm": Choice("PPO", "A2C", "DQN", "SAC", "MaskablePPO"),
             "actions": Choice(*ACTION_ENCODINGS),
             "time_limit": OrNone(COUNT),
+            "entropy_decay": Number(at_least=0, at_most=1),
             **dict.fromkeys(("steps", "num_envs", "group_size", "evaluations"), COUNT),
-            **dict.fromkeys(("normalize", "stagger", "ordinal", "decay"), Flag()),
+            **dict.fromkeys(("normalize", "stagger", "ordinal", "masked", "decay"), Flag()),
         }
         for name, check in checks.items():
             object.__setattr__(self, name, check(name, getattr(self, name)))

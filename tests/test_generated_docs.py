@@ -1,25 +1,21 @@
-"""The generated blocks of docs/envs. `make docs` rewrites them."""
-
-import runpy
-from pathlib import Path
-from types import SimpleNamespace
+"""The generated blocks of the docs. `make docs` rewrites them."""
 
 import pytest
 
 import baselines.catalogue
 import inv_envs
+from docs.generate import env_pages, results
+from docs.generate.markdown import DOCS, blocks_of
 from inv_envs.models import BUILT_IN
-
-DOCS = Path(__file__).parents[1] / "docs"
-generate = SimpleNamespace(**runpy.run_path(str(DOCS / "generate.py")))
+from train import sweep
 
 
 @pytest.mark.parametrize("env_id", BUILT_IN)
 def test_the_page_has_not_drifted(env_id):
     model = inv_envs.make_model(env_id)
-    blocks = generate.blocks_of(generate.page_of(env_id).read_text(encoding="utf-8"))
-    assert blocks["fields"] == generate.fields(model)
-    assert blocks["parameters"] == generate.parameters(model)
+    blocks = blocks_of(env_pages.page_of(env_id))
+    assert blocks["fields"] == env_pages.fields(model)
+    assert blocks["parameters"] == env_pages.parameters(model)
 
     def first_column(block):
         return [line.split("`")[1] for line in block.splitlines() if line.startswith("| `")]
@@ -27,3 +23,14 @@ def test_the_page_has_not_drifted(env_id):
     assert first_column(blocks["baselines"]) == list(baselines.catalogue.catalogue(model))
     assert first_column(blocks["presets"]) == list(inv_envs.presets(env_id))
     assert (DOCS / "images" / f"{env_id}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_published_tables_are_those_of_the_committed_results():
+    for page, contents in results.pages().items():
+        assert blocks_of(page) == contents
+
+
+def test_the_committed_results_are_the_whole_benchmark_under_todays_recipes():
+    jobs = sweep.plan([], [], [0, 1, 2], {})
+    assert {path.name for path in results.RESULTS.glob("*.json")} == {j.file_name for j in jobs}
+    assert all(outcome.resumed for outcome in sweep.sweep(jobs, results.RESULTS))

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 from inv_envs.errors import InvEnvsError
 
-if any(find_spec(name) is None for name in ("torch", "stable_baselines3", "sb3_contrib")):
+if not all(map(find_spec, ("torch", "stable_baselines3", "sb3_contrib", "pytorch_optimizer"))):
     raise InvEnvsError(
         'Agents need the train extra. In a clone of inv-envs, run: pip install ".[train]"'
     )

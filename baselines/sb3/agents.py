@@ -15,11 +15,18 @@ from stable_baselines3.common.utils import LinearSchedule
 from baselines.recipes import Recipe
 from baselines.sb3.groups import GroupRolloutBuffer
 from baselines.sb3.ordinal import OrdinalPolicy, heads_for
+from baselines.sb3.soap import Soap
 from baselines.sb3.vec_env import make_vec_env
 from inv_envs.errors import InputError, unknown
 from inv_envs.model import Model
+from inv_envs.registry import id_of
 
 CLASSES: dict[str, Any] = {cls.__name__: cls for cls in (PPO, A2C, DQN, SAC, MaskablePPO)}
+
+_NAMED: dict[str, dict[str, Any]] = {
+    "activation_fn": {name: vars(torch.nn)[name] for name in torch.nn.modules.activation.__all__},
+    "optimizer_class": {"Soap": Soap, "Adam": torch.optim.Adam, "RMSprop": torch.optim.RMSprop},
+}
 
 MAX_OUTPUTS = 100_000
 """The most discrete actions that a network gets one output each for."""
@@ -49,12 +56,16 @@ def build_agent(model: Model, recipe: Recipe, seed: int = 0) -> BaseAlgorithm:
 
     arguments = {"gamma": env.gamma, "device": "cpu", **recipe.hyperparameters}
     network = arguments["policy_kwargs"] = dict(arguments.get("policy_kwargs", {}))
-    if isinstance(activation := network.get("activation_fn"), str):
-        if activation not in torch.nn.modules.activation.__all__:
-            raise unknown("activation_fn", activation, torch.nn.modules.activation.__all__)
-        network["activation_fn"] = getattr(torch.nn, activation)
+    for name, classes in _NAMED.items():
+        if isinstance(chosen := network.get(name), str):
+            if chosen not in classes:
+                raise unknown(name, chosen, classes)
+            network[name] = classes[chosen]
     if recipe.ordinal:
         network["heads"] = heads_for(layout, recipe.hurdle)
+        if recipe.masked:
+            instance = {"id": id_of(model), "normalize": recipe.normalize}
+            network["masked_as"] = instance | model.keywords()
     if recipe.group_size > 1:
         arguments["rollout_buffer_class"] = GroupRolloutBuffer
         arguments["rollout_buffer_kwargs"] = {"group_size": recipe.group_size}

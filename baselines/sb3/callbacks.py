@@ -96,7 +96,12 @@ class ProgressCallback(BaseCallback):
 
 
 class EntropyDecay(BaseCallback):
-    """Lowers `ent_coef` in a straight line to 0, since Stable-Baselines3 has no schedule for it."""
+    """Lowers `ent_coef` in a straight line, since Stable-Baselines3 has no schedule for it."""
+
+    def __init__(self, share: float = 1.0) -> None:
+        """`share` of it is gone by the end."""
+        super().__init__()
+        self._share = share
 
     def _on_training_start(self) -> None:
         self._first = self.model.ent_coef  # type: ignore[attr-defined]
@@ -105,5 +110,5 @@ class EntropyDecay(BaseCallback):
         return True
 
     def _on_rollout_end(self) -> None:
-        left = max(1 - self.num_timesteps / self.locals["total_timesteps"], 0.0)
-        self.model.ent_coef = self._first * left  # type: ignore[attr-defined]
+        done = min(self.num_timesteps / self.locals["total_timesteps"], 1.0)
+        self.model.ent_coef = self._first * (1 - self._share * done)  # type: ignore[attr-defined]

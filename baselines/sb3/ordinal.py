@@ -8,6 +8,8 @@ this module's name, and depend on the meaning of its outputs, so neither may cha
 from collections.abc import Collection
 from typing import Any, Self
 
+import gymnasium as gym
+import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.distributions import Distribution
@@ -16,11 +18,13 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 from torch.nn.functional import logsigmoid
 
+from inv_envs.batch import action_ranges
 from inv_envs.encoding import Layout
 from inv_envs.errors import unknown
 
 MIN_SPREAD = 0.1
 """The least scale of a quantity's logistic law, in lattice steps."""
+
 
 
 def heads_for(layout: Layout, hurdle: Collection[str] = ()) -> list[dict[str, Any]]:
@@ -37,16 +41,18 @@ def heads_for(layout: Layout, hurdle: Collection[str] = ()) -> list[dict[str, An
 
 
 class _Category:
-    """A softmax."""
+    """A softmax over `low..high`."""
 
-    def __init__(self, outputs: Tensor, head: dict[str, Any]) -> None:
-        self.log_probs = outputs.log_softmax(dim=1)
+    def __init__(self, outputs: Tensor, head: dict[str, Any], low: Tensor, high: Tensor) -> None:
+        values = torch.arange(head["size"], device=outputs.device)
+        self.allowed = (low[:, None] <= values) & (values <= high[:, None])
+        self.log_probs = outputs.masked_fill(~self.allowed, -1e8).log_softmax(dim=1)
 
     def log_prob(self, action: Tensor) -> Tensor:
         return self.log_probs.gather(1, action.long()[:, None])[:, 0]
 
-    def entropy(self) -> Tensor:
-        return -(self.log_probs.exp() * self.log_probs).sum(dim=1)
+    def barrier(self) -> Tensor:
+        return (self.allowed * self.log_probs).sum(dim=1) / self.allowed.sum(dim=1)
 
     def choose(self, greedy: bool) -> Tensor:
         race = 0.0 if greedy else torch.empty_like(self.log_probs).exponential_().log()
@@ -54,14 +60,13 @@ class _Category:
 
 
 class _Quantity:
-    """A logistic law, rounded to the integers, whose tails fold into the ends of the range."""
+    """A logistic law, rounded to the integers, whose tails fold into `low` and `high`."""
 
-    low = 0
-
-    def __init__(self, outputs: Tensor, head: dict[str, Any]) -> None:
-        self.high, scale = head["size"] - 1, head["scale"]
-        self.centre = head["zero"] + scale * (0.5 + outputs[:, 0])
-        self.spread = MIN_SPREAD + scale / 2 * torch.sigmoid(outputs[:, 1])
+    def __init__(self, outputs: Tensor, head: dict[str, Any], low: Tensor, high: Tensor) -> None:
+        self.low, self.high = low, high
+        self.centre = head["zero"] + head["scale"] * (0.5 + outputs[:, 0])
+        self.log_width = logsigmoid(outputs[:, 1])
+        self.spread = MIN_SPREAD + head["scale"] / 2 * self.log_width.exp()
 
     def log_prob(self, action: Tensor) -> Tensor:
         half = 0.5 / self.spread
@@ -73,62 +78,59 @@ class _Quantity:
             + (has_above & has_below) * torch.log(-torch.expm1(-2 * half))
         )
 
-    def entropy(self) -> Tensor:
-        """That of the unrounded law, less the distance by which its centre has left the range.
-
-        Outside the range every sample is the same action, so nothing else would bring it back.
-        """
-        outside = (self.centre - self.centre.clamp(self.low - 1, self.high + 1)).abs()
-        return self.spread.log() + 2 - 0.1 * outside / self.spread.detach()
+    def barrier(self) -> Tensor:
+        # Outside the range every sample is the same action, so only this brings a centre back.
+        outside = (self.centre - self.centre.detach().clamp(self.low - 1, self.high + 1)).abs()
+        bonus = self.log_width - outside / self.spread.detach()
+        return (self.low < self.high) * bonus
 
     def choose(self, greedy: bool) -> Tensor:
         noise = 0.0 if greedy else self.spread * torch.rand_like(self.spread).logit(1e-7)
         return (self.centre + noise).round().clamp(self.low, self.high).long()
 
 
-class _Hurdle(_Quantity):
-    """First whether to act at all, then how much: the form that a setup cost calls for."""
+class _Hurdle:
+    """First whether to go above `low` at all, then how far: what a setup cost calls for."""
 
-    low = 1
-
-    def __init__(self, outputs: Tensor, head: dict[str, Any]) -> None:
-        super().__init__(outputs, head)
-        self.gate = outputs[:, 2]
+    def __init__(self, outputs: Tensor, head: dict[str, Any], low: Tensor, high: Tensor) -> None:
+        self.low, self.gate = low, outputs[:, 2].masked_fill(low == high, -100.0)
+        self.amount = _Quantity(outputs, head, low + 1, high)
 
     def log_prob(self, action: Tensor) -> Tensor:
-        acts = action > 0
-        return logsigmoid(torch.where(acts, self.gate, -self.gate)) + acts * super().log_prob(
-            action
-        )
+        acts = action > self.low
+        of_gate = logsigmoid(torch.where(acts, self.gate, -self.gate))
+        return of_gate + acts * self.amount.log_prob(action)
 
-    def entropy(self) -> Tensor:
-        chance = torch.sigmoid(self.gate)
-        of_gate = -logsigmoid(-self.gate) - chance * self.gate
-        return of_gate + chance.detach() * super().entropy()
+    def barrier(self) -> Tensor:
+        of_gate = (logsigmoid(self.gate) + logsigmoid(-self.gate)) / 2
+        return of_gate + torch.sigmoid(self.gate.detach()) * self.amount.barrier()
 
     def choose(self, greedy: bool) -> Tensor:
         bar = 0.0 if greedy else torch.rand_like(self.gate).logit(1e-7)
-        return (self.gate > bar) * super().choose(greedy)
+        return torch.where(self.gate > bar, self.amount.choose(greedy), self.low.long())
 
 
 _LAWS: dict[str, Any] = {"category": _Category, "quantity": _Quantity, "hurdle": _Hurdle}
 
 
 class OrdinalDistribution(Distribution):
-    """Independent laws, one for each action field."""
+    """Independent laws, one for each action field, within the `ranges` of the states at hand."""
 
     def __init__(self, heads: list[dict[str, Any]]) -> None:
         super().__init__()
         self.heads = heads
         self.widths = [{"quantity": 2, "hurdle": 3}.get(h["kind"], h["size"]) for h in heads]
         self.laws: list[Any] = []
+        self.ranges = torch.tensor([[[0.0] * len(heads)], [[h["size"] - 1.0 for h in heads]]])
+        """Indexed by the end, the state and the field. At first, each whole field."""
 
     def proba_distribution_net(self, latent_dim: int) -> nn.Linear:
         return nn.Linear(latent_dim, sum(self.widths))
 
     def proba_distribution(self, outputs: Tensor) -> Self:
-        parts = zip(outputs.split(self.widths, dim=1), self.heads, strict=True)
-        self.laws = [_LAWS[head["kind"]](part, head) for part, head in parts]
+        ranges = self.ranges.to(outputs.device).unbind(dim=2)
+        parts = zip(outputs.split(self.widths, dim=1), self.heads, ranges, strict=True)
+        self.laws = [_LAWS[head["kind"]](part, head, *ends) for part, head, ends in parts]
         return self
 
     def log_prob(self, actions: Tensor) -> Tensor:
@@ -136,7 +138,12 @@ class OrdinalDistribution(Distribution):
         return sum(law.log_prob(column) for law, column in zip(self.laws, columns, strict=True))
 
     def entropy(self) -> Tensor:
-        return sum(law.entropy() for law in self.laws)
+        """What `ent_coef` rewards: a logarithmic barrier against certainty, in place of entropy.
+
+        Entropy's gradient vanishes as a choice becomes certain, so an early mistake would stay
+        for good. A barrier's does not.
+        """
+        return sum(law.barrier() for law in self.laws)
 
     def sample(self) -> Tensor:
         return torch.stack([law.choose(greedy=False) for law in self.laws], dim=1)
@@ -152,11 +159,23 @@ class OrdinalDistribution(Distribution):
         return actions, self.log_prob(actions)
 
 
+class _Scaled(nn.Module):
+    def __init__(self, layer: nn.Module, factor: float) -> None:
+        super().__init__()
+        self.layer, self.factor = layer, factor
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return self.factor * self.layer(inputs)
+
+
 class OrdinalPolicy(ActorCriticPolicy):
     """`MlpPolicy` with an `OrdinalDistribution`, for PPO and A2C on discrete actions.
 
     Args:
         heads: From `heads_for`.
+        masked_as: The env's `id` and keywords, `normalize` among them, if the policy is to keep
+            within its action masks. It then gives no weight to actions that would be projected.
+        value_scale: Multiplies the critic's output, since a return sums many rewards of about 1.
     """
 
     def __init__(
@@ -166,9 +185,12 @@ class OrdinalPolicy(ActorCriticPolicy):
         lr_schedule: Schedule,
         *,
         heads: list[dict[str, Any]],
+        masked_as: dict[str, Any] | None = None,
+        value_scale: float = 10.0,
         **kwargs: Any,
     ) -> None:
-        self.heads = heads
+        self.heads, self.masked_as, self.value_scale = heads, masked_as, value_scale
+        self._encoding = masked_as and gym.make(**masked_as).get_wrapper_attr("encoding")
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -176,13 +198,35 @@ class OrdinalPolicy(ActorCriticPolicy):
         self.action_dist = OrdinalDistribution(self.heads)
         self.action_net = self.action_dist.proba_distribution_net(self.mlp_extractor.latent_dim_pi)
         self.init_weights(self.action_net, gain=0.01)
+        self.value_net.weight.data /= self.value_scale
+        self.value_net = _Scaled(self.value_net, self.value_scale)  # type: ignore[assignment]
         self.optimizer = self.optimizer_class(
             self.parameters(),
             **{"lr": lr_schedule(1), **self.optimizer_kwargs},
         )
 
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        self._mask(obs)
+        return super().forward(obs, deterministic)
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor | None]:
+        self._mask(obs)
+        return super().evaluate_actions(obs, actions)
+
+    def get_distribution(self, obs: Any) -> Distribution:
+        self._mask(obs)
+        return super().get_distribution(obs)
+
+    def _mask(self, observations: Tensor) -> None:
+        """The masks are a function of the observation, so PPO need not store them."""
+        if encoding := self._encoding:
+            ends = action_ranges(encoding.model, encoding.states_of(observations.cpu().numpy()))
+            shown = np.array(ends)[:, :, encoding.action.columns] - encoding.action.low
+            self.action_dist.ranges = torch.from_numpy(shown).float()  # type: ignore[attr-defined]
+
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Distribution:
         return self.action_dist.proba_distribution(self.action_net(latent_pi))
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return {**super()._get_constructor_parameters(), "heads": self.heads}
+        own = {"heads": self.heads, "masked_as": self.masked_as, "value_scale": self.value_scale}
+        return super()._get_constructor_parameters() | own

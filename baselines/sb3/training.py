@@ -98,8 +98,8 @@ def _learn(agent: BaseAlgorithm, recipe: recipes.Recipe, folder: Path | None) ->
     gaps = _TolerantGaps(every=-(-recipe.steps // recipe.evaluations))
     callbacks: list[BaseCallback] = [gaps, ProgressCallback(gaps)]
     is_on_policy = hasattr(agent, "gae_lambda")
-    if recipe.decay and is_on_policy:
-        callbacks.append(EntropyDecay())
+    if is_on_policy:
+        callbacks.append(EntropyDecay(recipe.entropy_decay))
     try:  # off-policy learners count the log interval in episodes
         agent.learn(recipe.steps, callbacks, log_interval=1 if is_on_policy else recipe.num_envs)
     finally:

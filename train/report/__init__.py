@@ -28,7 +28,7 @@ def render(found: Collection) -> str:
     rows = rank(found.results)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters.update(
-        percent=_percent, levels=_levels, money=_money, count=_count, sortable=_sortable
+        percent=_percent, levels=_levels, money=money, count=count, sortable=_sortable
     )
     source = resources.files(__name__).joinpath("page.html").read_text("utf-8")
     sections = [_section(found, list(same)) for _, same in groupby(rows, lambda row: row.instance)]
@@ -72,13 +72,13 @@ def _levels(value: Any) -> str:
     return output.levels(value).replace("inf", "\u221e")
 
 
-def _money(amount: float) -> str:
+def money(amount: float) -> str:
     if math.isnan(amount):
         return "n/a"
     return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{round(amount, 6):z.3g}"
 
 
-def _count(number: float) -> str:
+def count(number: float) -> str:
     if math.isnan(number):
         return "n/a"
     return f"{number / 1e6:.1f} M" if number >= 1e6 else f"{number:,.0f}"

@@ -1,0 +1,1 @@
+"""Writes the parts of the docs that come from the code and from the committed results."""

@@ -1,0 +1,110 @@
+"""The generated blocks of docs/envs/*.md, and docs/images/<Id>.png."""
+
+import io
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from PIL import Image
+
+import baselines
+import exact
+import inv_envs
+from docs.generate.markdown import DOCS, code, fill, prose, table
+from inv_envs import Model
+from inv_envs.files import write_atomic
+from train.cli import output
+from train.descriptions import describe
+from train.instances import spelling
+
+QUICK = exact.limits.Size(values=10_000_000, operations=10_000_000_000)
+"""A preset within this size solves in seconds. A clock would give each machine another page."""
+
+LONGEST_VALUE = 90
+
+
+def fields(model: Model) -> str:
+    about = describe(model)
+    rows = [
+        (kind, code(f["name"]), f"{f['low']}..{f['high']}", prose(f["values"]), prose(f["doc"]))
+        for kind in ("state", "action")
+        for f in about[f"{kind}_fields"]
+    ]
+    listed = table(["Part", "Field", "Steps", "Stands for", "Meaning"], rows)
+    info = f" `info` holds {', '.join(map(code, about['info']))}." * bool(about["info"])
+    return f"{listed}\nThe default instance's criterion is {model.criterion}.{info}\n"
+
+
+def parameters(model: Model) -> str:
+    rows = [
+        (code(p["name"]), _value(p["value"]), prose(p["takes"]), _marked(p))
+        for p in describe(model)["parameters"]
+    ]
+    return table(["Keyword", "Default", "Takes", "Meaning"], rows)
+
+
+def baseline_scores(model: Model) -> str:
+    rows = []
+    for entry in describe(model)["baselines"]:
+        meaning, cells = _marked(entry), ["", "", ""]
+        if entry["applies"]:
+            cells = output.score_cells(exact.evaluate(model, baselines.make(entry["name"], model)))
+        else:
+            meaning += f" Needs {prose(entry['needs'])}."
+        rows.append((code(entry["name"]), meaning, *cells))
+    command = f"inv-envs solve {inv_envs.registry.id_of(model)}"
+    optimum = output.money(exact.solve(model).value)
+    listed = table(["Name", "Policy", *output.SCORE_COLUMNS], rows)
+    return f"{listed}\nExact, on the default instance, whose optimum is {optimum} (`{command}`).\n"
+
+
+def presets(model: Model) -> str:
+    rows = []
+    for name, keywords in describe(model)["presets"].items():
+        instance = model.make(name)
+        size = exact.size(instance)
+        if size.total > exact.limits.max_size():
+            value = "past the size limit"
+        elif size.values > QUICK.values or size.operations > QUICK.operations:
+            value = "slow to solve"
+        else:
+            value = output.money(exact.solve(instance).value)
+        changes = ", ".join(_value(entry, f"{key}=") for key, entry in keywords.items())
+        rows.append((code(name), changes, value))
+    return table(["Preset", "Changes", ">Optimal value"], rows)
+
+
+BLOCKS: dict[str, Callable[[Model], str]] = {
+    "fields": fields,
+    "parameters": parameters,
+    "baselines": baseline_scores,
+    "presets": presets,
+}
+
+
+def page_of(env_id: str) -> Path:
+    return DOCS / "envs" / f"{env_id}.md"
+
+
+def generate(env_id: str) -> None:
+    model = inv_envs.make_model(env_id)
+    fill(page_of(env_id), {name: block(model) for name, block in BLOCKS.items()})
+    write_atomic(DOCS / "images" / f"{env_id}.png", _picture(model), overwrite=True)
+
+
+def _picture(model: Model) -> bytes:
+    """A PNG with a palette, which is a third of the size."""
+    drawn, packed = io.BytesIO(), io.BytesIO()
+    exact.pictures.policy_figure(exact.solve(model)).savefig(drawn, format="png", dpi=100)
+    Image.open(drawn).convert("RGB").quantize(256).save(packed, "png", optimize=True)
+    return packed.getvalue()
+
+
+def _value(value: Any, prefix: str = "") -> str:
+    text = re.sub(r"\d+\.\d{7,}", lambda long: f"{float(long[0]):.6g}", spelling(value))
+    return code(prefix + (text if len(text) <= LONGEST_VALUE else f"{text[:LONGEST_VALUE]}..."))
+
+
+def _marked(entry: dict[str, Any]) -> str:
+    return prose(entry["doc"]) + " *Our addition.*" * entry["ours"]
