@@ -42,7 +42,9 @@ class Field:
         object.__setattr__(self, "low", int(self.low))
         object.__setattr__(self, "high", int(self.high))
         if max(-self.low, self.high) >= 2**62:
-            raise TooLargeError(f"{self.name} would not fit in 64 bits. Raise unit.")
+            raise TooLargeError(
+                f"{self.name} would not fit in 64 bits. Shrink the instance or coarsen its lattice."
+            )
 
     @property
     def size(self) -> int:

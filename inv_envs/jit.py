@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import pickle
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from types import FunctionType
@@ -23,6 +24,7 @@ NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 """Options for code that allocates nothing. Reference counting would triple a step's time."""
 
 _JITABLE: set[Callable[..., Any]] = set()
+_DAMAGED = (OSError, EOFError, pickle.UnpicklingError)
 
 
 def jitable(function: F) -> F:
@@ -108,8 +110,15 @@ class _CheckedCacheFile(IndexDataCacheFile):
             super().save(key, (key, data))
 
     def load(self, key: Any) -> Any:
-        stored = super().load(key)
-        return stored[1] if stored is not None and stored[0] == key else None
+        with contextlib.suppress(*_DAMAGED):
+            stored = super().load(key)
+            return stored[1] if stored is not None and stored[0] == key else None
+        return None
+
+    def _load_index(self) -> Any:
+        with contextlib.suppress(*_DAMAGED):
+            return super()._load_index()
+        return {}
 
 
 @functools.cache

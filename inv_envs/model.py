@@ -205,7 +205,8 @@ class Model:
         unit = getattr(self, "unit", 1.0)
         quantities = self.quantities()
         for name, value in quantities:
-            if not math.isclose(value / unit, round(value / unit), rel_tol=1e-12, abs_tol=1e-9):
+            nearest = round(value / unit) * unit
+            if not math.isclose(value, nearest, rel_tol=1e-12, abs_tol=1e-9 * min(unit, 1.0)):
                 fitting = _common_divisor([unit, *(value for _, value in quantities)])
                 raise InputError(
                     f"{name}={value:.12g} is not a multiple of unit={unit:.12g}. "

@@ -11,7 +11,7 @@ import numpy as np
 
 from inv_envs.arrays import Floats, Ints, Point
 from inv_envs.distributions import Distribution
-from inv_envs.errors import TooLargeError
+from inv_envs.errors import InputError, TooLargeError
 
 TAIL = 1e-9
 """An unbounded law ends where less mass than this is left; its last point takes that mass."""
@@ -67,7 +67,7 @@ class Noise:
     def _too_large(self) -> TooLargeError:
         return TooLargeError(
             f"A distribution has {self.size:,} lattice points, and at most {MAX_OUTCOMES:,} can "
-            "be tabulated. Raise unit, or narrow the distribution."
+            "be tabulated. Narrow the distribution, or coarsen the lattice."
         )
 
 
@@ -77,6 +77,10 @@ class Joint(Noise):
     def __init__(self, outcomes: Any, probs: Any) -> None:
         self._probs = np.asarray(probs, dtype=float)
         self.size = len(self._probs)
+        if not ((self._probs >= -1e-12).all() and abs(self._probs.sum() - 1) <= 1e-6):
+            raise InputError(
+                f"A Joint's probs must be >= 0 and sum to 1, not to {self._probs.sum():.10g}."
+            )
         self._outcomes = np.asarray(outcomes, dtype=np.int64).reshape(self.size, -1)
 
     def tabulate(self) -> tuple[Ints, Floats]:

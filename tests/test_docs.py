@@ -1,4 +1,4 @@
-"""The code and the commands of the README and the docs run as written, and their links lead home."""
+"""The code and commands of the README and the docs run as written, and their links resolve."""
 
 import json
 import re

@@ -4,6 +4,7 @@ import inspect
 import json
 import zipfile
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -88,7 +89,7 @@ def load_agent(path: str | PathLike[str]) -> BaseAlgorithm:
         raise InputError(f"{path} is not an agent saved by Stable-Baselines3.") from None
     # The file does not name its algorithm, but each saves attributes of its own.
     if "maskable" in module:
-        return MaskablePPO.load(path, device="cpu")
+        return MaskablePPO.load(Path(path), device="cpu")
     marks = {"clip_range": PPO, "gae_lambda": A2C, "target_entropy": SAC, "policy_delay": TD3}
     for attribute, algorithm in {**marks, "exploration_fraction": DQN}.items():
         if attribute in saved and not module.startswith("sb3_contrib"):

@@ -26,7 +26,6 @@ MIN_SPREAD = 0.1
 """The least scale of a quantity's logistic law, in lattice steps."""
 
 
-
 def heads_for(layout: Layout, hurdle: Collection[str] = ()) -> list[dict[str, Any]]:
     """`OrdinalPolicy`'s `heads` for an env's `encoding.action`, from its fields alone."""
     for name in set(hurdle) - set(layout.names):
@@ -135,7 +134,8 @@ class OrdinalDistribution(Distribution):
 
     def log_prob(self, actions: Tensor) -> Tensor:
         columns = actions.reshape(-1, len(self.laws)).unbind(dim=1)
-        return sum(law.log_prob(column) for law, column in zip(self.laws, columns, strict=True))
+        pairs = zip(self.laws, columns, strict=True)
+        return torch.stack([law.log_prob(column) for law, column in pairs]).sum(dim=0)
 
     def entropy(self) -> Tensor:
         """What `ent_coef` rewards: a logarithmic barrier against certainty, in place of entropy.
@@ -143,7 +143,7 @@ class OrdinalDistribution(Distribution):
         Entropy's gradient vanishes as a choice becomes certain, so an early mistake would stay
         for good. A barrier's does not.
         """
-        return sum(law.barrier() for law in self.laws)
+        return torch.stack([law.barrier() for law in self.laws]).sum(dim=0)
 
     def sample(self) -> Tensor:
         return torch.stack([law.choose(greedy=False) for law in self.laws], dim=1)

@@ -52,7 +52,9 @@ def test_a_saved_agent_scores_the_same(algo, tmp_path):
     agent.save(tmp_path / "agent.zip")
     loaded = sb3.load_agent(tmp_path / "agent.zip")
     encoding = score.solution.encoding
-    env = gym.make("TwoMarket-v0", horizon=2, actions=encoding.actions, normalize=encoding.normalize)
+    env = gym.make(
+        "TwoMarket-v0", horizon=2, actions=encoding.actions, normalize=encoding.normalize
+    )
     assert type(loaded) is type(agent)
     assert exact.evaluate(env, loaded).value == score.value
 

@@ -1,4 +1,4 @@
-"""What a released id must always do. `python -m tests.contract.pins` records the ids that lack it."""
+"""What a released id must always do. `python -m tests.contract.pins` records any new id."""
 
 import hashlib
 import json
@@ -30,7 +30,7 @@ def keywords_digest(env_id, preset, names):
 
 
 def behaviour(env_id, keywords):
-    """Checksums of the spaces, observations, rewards and ends of fixed episodes in each encoding."""
+    """Checksums of the spaces, observations, rewards and ends of fixed episodes, by encoding."""
     sums = []
     for encoding in ENCODINGS:
         env = gym.make(env_id, **keywords, **encoding)
@@ -57,7 +57,9 @@ def record(env_id):
     return {
         "keywords": names,
         "info": list(inv_envs.make_model(env_id).info_names),
-        "presets": {name: keywords_digest(env_id, name, names) for name in inv_envs.presets(env_id)},
+        "presets": {
+            name: keywords_digest(env_id, name, names) for name in inv_envs.presets(env_id)
+        },
         "episodes": [[keywords, behaviour(env_id, keywords)] for keywords in variants],
     }
 
