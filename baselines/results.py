@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import io
 import math
 import platform
 from dataclasses import dataclass, field
@@ -100,13 +99,7 @@ class Result:
 
 def picture(score: exact.Score, agent: str) -> bytes:
     """The policy and regret maps as a small PNG, which is stored beside a result."""
-    from PIL import Image
-
-    drawn, small = io.BytesIO(), io.BytesIO()
-    pictures.comparison_figure(score, agent).savefig(drawn, format="png", dpi=96)
-    image = Image.open(drawn).convert("RGB").quantize(256, dither=Image.Dither.NONE)
-    image.save(small, format="png", optimize=True)
-    return small.getvalue()
+    return pictures.small_png(pictures.comparison_figure(score, agent))
 
 
 def versions() -> dict[str, str]:

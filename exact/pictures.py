@@ -145,6 +145,17 @@ def save(figure: "Figure", path: PathLike, *, overwrite: bool = False) -> None:
     write_atomic(path, buffer.getvalue(), overwrite=overwrite)
 
 
+def small_png(figure: "Figure") -> bytes:
+    """A PNG with a palette, which is a third of the size, for pictures that are kept."""
+    from PIL import Image
+
+    drawn, packed = io.BytesIO(), io.BytesIO()
+    figure.savefig(drawn, format="png", dpi=96)
+    image = Image.open(drawn).convert("RGB").quantize(256, dither=Image.Dither.NONE)
+    image.save(packed, format="png", optimize=True)
+    return packed.getvalue()
+
+
 def _draw_losses(axes: Any, grid: Grid, score: Score, repeats: int) -> None:
     """The regret. If a row above shows that over the same axes, one of its two factors."""
     from exact import panels

@@ -14,7 +14,7 @@ from inv_envs.registry import id_of, model_class
 from train.values import parse_value
 
 
-class Instance(NamedTuple):
+class EnvRequest(NamedTuple):
     """An id with the keywords for `gym.make`, among which `preset` may be."""
 
     env_id: str
@@ -31,7 +31,7 @@ def choose(
     config: Path | None = None,
     *,
     default_id: str | None = None,
-) -> Instance:
+) -> EnvRequest:
     """Settings override the config file, which overrides the preset."""
     given = {} if config is None else files.read_config(config)
     filed_id = given.pop("env_id", None)
@@ -51,7 +51,7 @@ def choose(
         may_be_none = isinstance(checks.get(name), OrNone) or name == "time_limit"
         if may_be_none and str(value).lower() == "none":  # TOML has no null
             given[name] = None
-    return Instance(env_id, given)
+    return EnvRequest(env_id, given)
 
 
 def label(model: Model) -> str:

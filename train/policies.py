@@ -18,7 +18,7 @@ from exact.tables import read_table
 from exact.unwrap import Unwrapped, unwrap
 from inv_envs import files
 from inv_envs.errors import InputError, InvEnvsError, PolicyError, unknown
-from train.instances import Instance, choose, label
+from train.instances import EnvRequest, choose, label
 from train.values import parse_value
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -69,7 +69,7 @@ def instance_for(
     preset: str | None = None,
     settings: Sequence[str] | None = None,
     config: Path | None = None,
-) -> Instance:
+) -> EnvRequest:
     """The instance on which to score a policy. A run folder supplies whatever is left unsaid."""
     folder = Path(spec).expanduser()
     if not (folder / "result.json").is_file() and (env_id or config or not folder.is_dir()):
@@ -81,7 +81,7 @@ def instance_for(
     chosen = choose(env_id, preset, settings, config, default_id=run.env_id)
     if chosen.env_id != run.env_id or "preset" in chosen.keywords:
         return chosen
-    return Instance(run.env_id, {**run.keywords, **chosen.keywords})
+    return EnvRequest(run.env_id, {**run.keywords, **chosen.keywords})
 
 
 def _run_agent(folder: Path, env: Any) -> exact.Policy:

@@ -1,12 +1,9 @@
 """The generated blocks of docs/envs/*.md, and docs/images/<Id>.png."""
 
-import io
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-from PIL import Image
 
 import baselines
 import exact
@@ -14,6 +11,7 @@ import inv_envs
 from docs.generate.markdown import DOCS, code, fill, prose, table
 from inv_envs import Model
 from inv_envs.files import write_atomic
+from train import formatting
 from train.cli import output
 from train.descriptions import describe
 from train.instances import spelling
@@ -54,7 +52,7 @@ def baseline_scores(model: Model) -> str:
             meaning += f" Needs {prose(entry['needs'])}."
         rows.append((code(entry["name"]), meaning, *cells))
     command = f"inv-envs solve {inv_envs.registry.id_of(model)}"
-    optimum = output.money(exact.solve(model).value)
+    optimum = formatting.money(exact.solve(model).value)
     listed = table(["Name", "Policy", *output.SCORE_COLUMNS], rows)
     return f"{listed}\nExact, on the default instance, whose optimum is {optimum} (`{command}`).\n"
 
@@ -69,7 +67,7 @@ def presets(model: Model) -> str:
         elif size.values > QUICK.values or size.operations > QUICK.operations:
             value = "slow to solve"
         else:
-            value = output.money(exact.solve(instance).value)
+            value = formatting.money(exact.solve(instance).value)
         changes = ", ".join(_value(entry, f"{key}=") for key, entry in keywords.items())
         rows.append((code(name), changes, value))
     return table(["Preset", "Changes", ">Optimal value"], rows)
@@ -90,15 +88,8 @@ def page_of(env_id: str) -> Path:
 def generate(env_id: str) -> None:
     model = inv_envs.make_model(env_id)
     fill(page_of(env_id), {name: block(model) for name, block in BLOCKS.items()})
-    write_atomic(DOCS / "images" / f"{env_id}.png", _picture(model), overwrite=True)
-
-
-def _picture(model: Model) -> bytes:
-    """A PNG with a palette, which is a third of the size."""
-    drawn, packed = io.BytesIO(), io.BytesIO()
-    exact.pictures.policy_figure(exact.solve(model)).savefig(drawn, format="png", dpi=100)
-    Image.open(drawn).convert("RGB").quantize(256).save(packed, "png", optimize=True)
-    return packed.getvalue()
+    picture = exact.pictures.small_png(exact.pictures.policy_figure(exact.solve(model)))
+    write_atomic(DOCS / "images" / f"{env_id}.png", picture, overwrite=True)
 
 
 def _value(value: Any, prefix: str = "") -> str:

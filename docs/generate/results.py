@@ -4,7 +4,7 @@ from pathlib import Path
 
 from baselines.recipes import algorithms
 from docs.generate.markdown import DOCS, code, prose, table
-from train.cli.output import percent
+from train.formatting import percent
 from train.leaderboard import Row, collect, rank
 from train.report import count, money
 

@@ -120,7 +120,7 @@ def backward_induction(
         myopic: Value the next period's inventory at its unit cost, and look no further.
     """
     stocks = np.arange(-model.max_order, model.max_stock + 1)
-    amounts = model.unit * stocks
+    amounts = model.unit * stocks.astype(float)
     values, worth = np.full((2, model.horizon, len(stocks)), np.nan)
     supply, price_cut = np.zeros((2, model.horizon, len(stocks)), dtype=np.int64)
     later = final_price * amounts

@@ -5,6 +5,7 @@ Quantities are in lattice steps, and periods in calendar order, unless a functio
 
 import math
 from bisect import bisect_left
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from exact.models.priority import (
     supplies_after,
 )
 from exact.numerics import TIE
-from exact.rules import Rule, as_actions
+from exact.rules import as_actions
 from exact.solution import Optimum
 from exact.visits import Form, View, Visits
 from inv_envs.arrays import Floats, Ints
@@ -44,7 +45,7 @@ def plan(model: PriorityDemand, *, priority: bool = True) -> Plan:
     return backward_induction(model, sell, model.salvage_value, priority=priority)
 
 
-def rule_of(model: PriorityDemand, tables: Plan) -> Rule:
+def rule_of(model: PriorityDemand, tables: Plan) -> Callable[[Ints], Ints]:
     return lambda states: ordering(
         model, states, tables.supply[tables.cells(states)] - states[:, 1]
     )

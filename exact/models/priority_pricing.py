@@ -20,7 +20,7 @@ from exact.models.priority import (
     supplies_after,
 )
 from exact.numerics import first_max
-from exact.rules import Rule, as_actions
+from exact.rules import as_actions
 from exact.solution import Optimum
 from exact.visits import Form, View, Visits, fit_level
 from inv_envs.arrays import Bools, Floats, Ints
@@ -68,7 +68,7 @@ def pricing(tables: Plan, states: Ints, orders: Ints) -> Ints:
     return as_actions(tables.model, states, supply - states[:, 1], price_cut)
 
 
-def rule_of(tables: Plan) -> Rule:
+def rule_of(tables: Plan) -> Callable[[Ints], Ints]:
     return lambda states: pricing(
         tables, states, tables.supply[tables.cells(states)] - states[:, 1]
     )

@@ -15,6 +15,7 @@ from inv_envs import InputError, files
 from tests.contract.cases import every_id
 from tests.instances import MODULES
 from tests.train.commands import document, mistake, run
+from train import formatting
 from train.cli import output
 from train.instances import choose, spelling
 from train.reproduce import records
@@ -196,8 +197,8 @@ def test_tables_print_text_as_it_is(capsys):
 
 
 def test_an_undefined_gap_still_shows_its_regret():
-    assert output.gap(math.nan, 0.25, 0.0) == "n/a (regret 0.250000)"
-    assert output.gap(-1e-12, -1e-9, 100.0) == "0.000% (regret 0.000)"
+    assert formatting.gap(math.nan, 0.25, 0.0) == "n/a (regret 0.250000)"
+    assert formatting.gap(-1e-12, -1e-9, 100.0) == "0.000% (regret 0.000)"
 
 
 def test_reproduce_counts_verdicts_and_fails_on_a_mismatch(monkeypatch):

@@ -10,7 +10,7 @@ from inv_envs.files import read_document, write_csv, write_document
 from train.classroom.roster import slug
 from train.classroom.runner import Limits
 from train.classroom.scale import Scale
-from train.cli.output import levels
+from train.formatting import levels
 from train.instances import spelling
 
 FORMAT, VERSION = "inv-envs-key", 1

@@ -10,7 +10,7 @@ from inv_envs.arrays import Point
 from inv_envs.checks import COUNT, Integer, OrNone
 from train.classroom.game import Account, Game, Turn
 from train.classroom.wording import story
-from train.cli.output import money
+from train.formatting import money
 from train.instances import spelling
 
 DEFAULT_STEPS = 20

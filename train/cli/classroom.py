@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from train import formatting
 from train.cli import options, output
 from train.cli.options import Config, EnvId, Json, MaxSize, Preset, Settings, TextEncoding
 
@@ -101,7 +102,9 @@ def assign(
         )
         students = [dataclasses.asdict(entry) for entry in written.students]
         content.update(env_id=written.env_id, varied=written.varied, students=students)
-        rows = [(e.name, e.id, e.folder, output.money(e.optimal_value)) for e in written.students]
+        rows = [
+            (e.name, e.id, e.folder, formatting.money(e.optimal_value)) for e in written.students
+        ]
         output.table(["Name", "Id", "Folder", ">Optimal value"], rows)
         output.say(f"\nVaried: {', '.join(written.varied)}.")
         output.say(f"Hand out the folders in {out}, and keep {key} to yourself.")
@@ -145,7 +148,7 @@ def grade(
                 f"{row.mark:.2f}",
                 f"{row.status}: {row.note}"
                 if row.gap is None or row.regret is None
-                else output.gap(row.gap, row.regret, row.optimal_value),
+                else formatting.gap(row.gap, row.regret, row.optimal_value),
             )
             for row in grades
         ]

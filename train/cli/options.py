@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from train.instances import Instance
+    from train.instances import EnvRequest
 
 EnvId = Annotated[
     str | None,
@@ -48,7 +48,7 @@ TextEncoding = Annotated[
 
 def instance(
     env_id: str | None, preset: str | None, settings: Sequence[str] | None, config: Path | None
-) -> "Instance":
+) -> "EnvRequest":
     """The `env_id` and `keywords` that the options describe; `make_env()` makes the env."""
     from train.instances import choose
 

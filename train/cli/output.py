@@ -4,8 +4,7 @@ import contextlib
 import math
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -13,12 +12,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from train.formatting import gap, level, levels, money, percent
+
 if TYPE_CHECKING:
     from exact import Score
 
 PIPED_WIDTH = 120
-LONGEST_LEVELS = 200
-"""A list of levels is cut at this many characters; --json has all of it."""
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -86,24 +85,6 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[Any]], title: str = ""
         screen.print(pieces, soft_wrap=True)
 
 
-def money(amount: float, scale: float | None = None) -> str:
-    """An amount, with the decimals that give `scale` (by default itself) six digits."""
-    if not math.isfinite(amount):
-        return "n/a" if math.isnan(amount) else str(amount)
-    size = abs(amount if scale is None else scale)
-    decimals = min(max(5 - math.floor(math.log10(size)), 2), 8) if size > 1e-9 else 2
-    return f"{amount:z,.{decimals}f}"
-
-
-def percent(fraction: float, decimals: int = 3) -> str:
-    return "n/a" if math.isnan(fraction) else f"{fraction:z.{decimals}%}"
-
-
-def gap(fraction: float, regret: float, optimal_value: float | None = None) -> str:
-    """A gap with its regret, which still means something when the optimum is near zero."""
-    return f"{percent(fraction)} (regret {money(regret, optimal_value or None)})"
-
-
 SCORE_COLUMNS = (">Value", ">Regret", ">Gap")
 
 
@@ -111,13 +92,6 @@ def score_cells(score: "Score") -> list[str]:
     """A score under `SCORE_COLUMNS`."""
     scale = score.optimal_value or None
     return [money(score.value, scale), money(score.regret, scale), percent(score.gap)]
-
-
-def levels(value: Any) -> str:
-    """A level or a list of levels, with long runs shortened: "100 (x10), 90, 0"."""
-    shown = _level(value)
-    shown = shown[1:-1] if shown.startswith(("[", "{")) else shown
-    return shown if len(shown) <= LONGEST_LEVELS else shown[:LONGEST_LEVELS] + " ..."
 
 
 def print_score(score: "Score", name: str = "policy", mistakes: int = 5) -> None:
@@ -133,9 +107,9 @@ def print_score(score: "Score", name: str = "policy", mistakes: int = 5) -> None
 
     learned, optimal, _ = score.structure
     rows = []
-    for level, own in learned.levels.items():
-        mine, best = _aligned(own, optimal.levels.get(level, math.nan))
-        rows += [(level, "this policy", mine), ("", text("optimal", "dim"), text(best, "dim"))]
+    for title, own in learned.levels.items():
+        mine, best = _aligned(own, optimal.levels.get(title, math.nan))
+        rows += [(title, "this policy", mine), ("", text("optimal", "dim"), text(best, "dim"))]
     if rows:
         table(["", "", ""], rows, "Levels that fit its visits")
     obeyed = [
@@ -185,22 +159,10 @@ def score_document(score: "Score", mistakes: int = 5) -> dict[str, Any]:
     }
 
 
-def _level(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key}: {_level(entry)}" for key, entry in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        runs = [(entry, len(list(run))) for entry, run in groupby(map(_level, value))]
-        parts = [f"{entry} (x{n})" if n > 3 else ", ".join([entry] * n) for entry, n in runs]
-        return f"[{', '.join(parts)}]"
-    if isinstance(value, float):
-        return "-" if math.isnan(value) else f"{value:z.6g}"
-    return "-" if value is None else str(value)
-
-
 def _aligned(first: Any, second: Any) -> tuple[str, str]:
     """Two lists of levels, one entry above the other if they are short enough."""
     if isinstance(first, list) and isinstance(second, list) and len(first) == len(second):
-        pairs = [(_level(a), _level(b)) for a, b in zip(first, second, strict=True)]
+        pairs = [(level(a), level(b)) for a, b in zip(first, second, strict=True)]
         upper, lower = (" ".join(p[i].rjust(max(3, *map(len, p))) for p in pairs) for i in (0, 1))
         if len(upper) <= console().width - 32:
             return upper, lower

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from train import formatting
 from train.cli import options, output
 
 
@@ -46,15 +47,17 @@ def solve(
         output.say(label(env.model), "bold")
         output.say(f"Criterion: {env.model.criterion}.\n", "dim")
         bound = f" (error at most {best.error_bound:.1e})" * (best.error_bound > 0)
-        output.say(f"Optimal value: {output.money(best.value)}{bound}", "bold")
+        output.say(f"Optimal value: {formatting.money(best.value)}{bound}", "bold")
         if best.structure:
-            rows = [(name, output.levels(value)) for name, value in best.structure.items()]
+            rows = [(name, formatting.levels(value)) for name, value in best.structure.items()]
             output.table(["", ""], rows, "Optimal policy")
         if with_baselines:
             document["baselines"] = _score_baselines(env)
         document["references"] = references = exact.references(env)
         if references:
-            rows = [(name, output.money(x, best.value or None)) for name, x in references.items()]
+            rows = [
+                (name, formatting.money(x, best.value or None)) for name, x in references.items()
+            ]
             output.table(["", ">"], rows, "Bounds and estimates")
 
         if plot:
@@ -152,7 +155,7 @@ def _score_baselines(env: Any) -> dict[str, Any]:
 
 
 def _report_estimate(estimate: Any, policy: str) -> dict[str, Any]:
-    mean, low, high = (output.money(x, estimate.mean or None) for x in estimate[:3])
+    mean, low, high = (formatting.money(x, estimate.mean or None) for x in estimate[:3])
     rows = [
         (f"Estimated value of {policy}", mean),
         ("95% confidence interval", f"{low} to {high}"),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from train import formatting
 from train.cli import options, output
 
 if TYPE_CHECKING:
@@ -116,7 +117,7 @@ def benchmark(
                 failures[str(job)], news = error, f"FAILED: {error}"
             else:
                 results.append(result)
-                news = output.gap(result.gap, result.regret) + ", already done" * resumed
+                news = formatting.gap(result.gap, result.regret) + ", already done" * resumed
             output.say(f"[{count}/{len(jobs)}] {job}: {news}")
         rows = leaderboard.rank(results)
         _print_rows(rows)
@@ -170,9 +171,9 @@ def _unused(folder: Path) -> Path:
 def _print_rows(rows: "list[Row]") -> None:
     cells = [
         (
-            *(row.instance, row.agent, len(row.runs), output.percent(row.gap.median, 2)),
-            " to ".join(output.percent(gap, 2) for gap in (row.gap.low, row.gap.high)),
-            output.money(row.regret.median, row.runs[0].optimal_value),
+            *(row.instance, row.agent, len(row.runs), formatting.percent(row.gap.median, 2)),
+            " to ".join(formatting.percent(gap, 2) for gap in (row.gap.low, row.gap.high)),
+            formatting.money(row.regret.median, row.runs[0].optimal_value),
         )
         for row in rows
     ]

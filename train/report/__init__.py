@@ -1,7 +1,6 @@
 """The HTML report: one page that needs no other file and no network."""
 
 import base64
-import io
 import math
 from importlib import resources
 from itertools import groupby
@@ -12,7 +11,7 @@ import jinja2
 
 from exact import pictures
 from inv_envs.files import check_free
-from train.cli import output
+from train import formatting
 from train.leaderboard import Collection, Row, rank
 
 _MARK = '<meta name="generator" content="inv-envs report">'
@@ -44,16 +43,14 @@ def _section(found: Collection, rows: list[Row]) -> dict[str, Any]:
     }
     papers = {name: h["gap"] or 0 for name, h in first.heuristics.items() if not h["ours"]}
     nearest = dict(sorted(papers.items(), key=lambda entry: entry[1])[:3])
-    drawn = io.BytesIO()
-    if curves:
-        pictures.gap_figure(curves, nearest).savefig(drawn, format="png", dpi=96)
+    drawn = pictures.small_png(pictures.gap_figure(curves, nearest)) if curves else b""
     maps = [found.picture(row.typical) for row in rows]
     return {
         "instance": rows[0].instance,
         "optimal_value": first.optimal_value,
         "heuristic": first.best_heuristic,
         "heuristics": first.heuristics,
-        "curves": _inline(drawn.getvalue()),
+        "curves": _inline(drawn),
         "entries": [
             (row, path and _inline(path.read_bytes())) for row, path in zip(rows, maps, strict=True)
         ],
@@ -65,11 +62,11 @@ def _inline(png: bytes) -> str:
 
 
 def _percent(fraction: float | None, decimals: int) -> str:
-    return output.percent(math.nan if fraction is None else fraction, decimals)
+    return formatting.percent(math.nan if fraction is None else fraction, decimals)
 
 
 def _levels(value: Any) -> str:
-    return output.levels(value).replace("inf", "\u221e")
+    return formatting.levels(value).replace("inf", "\u221e")
 
 
 def money(amount: float) -> str:
