@@ -10,6 +10,9 @@ from train.report import count, money
 
 RESULTS = DOCS.parent / "benchmarks" / "results"
 
+PICTURED = "SpotMarket-v0"
+"""The instance whose agent the README shows."""
+
 DECISIONS = {
     "TwoMarket-v0": "Produce; keep the leftover or sell it off",
     "SpotMarket-v0": "Produce; shield stock from a spot market",
@@ -34,7 +37,10 @@ def pages() -> dict[Path, dict[str, str]]:
     tuned = [row for row in rows if row.agent == algorithms()[0]]
     compared = {row.instance for row in rows if row not in tuned}
     return {
-        DOCS.parent / "README.md": {"environments": _environments(tuned)},
+        DOCS.parent / "README.md": {
+            "picture": _picture(tuned),
+            "environments": _environments(tuned),
+        },
         DOCS / "benchmark.md": {
             "leaderboard": _leaderboard(tuned),
             "structure": _structure(tuned),
@@ -50,6 +56,17 @@ def prune_pictures() -> None:
     linked = {found.picture(row.typical) for row in rows if row.agent == algorithms()[0]}
     for picture in set(RESULTS.resolve().glob("*.png")) - linked:
         picture.unlink()
+
+
+def _picture(rows: list[Row]) -> str:
+    (row,) = (row for row in rows if row.instance == PICTURED)
+    text = f"A PPO agent's policy on {PICTURED} beside the optimal one, and its regret"
+    return f"![{text}]({_picture_path(row)})"
+
+
+def _picture_path(row: Row) -> str:
+    run = row.typical
+    return f"benchmarks/results/{run.env_id}.{run.preset}.{run.agent}.seed{run.seed}.png"
 
 
 def _environments(rows: list[Row]) -> str:
@@ -96,10 +113,9 @@ def _structure(rows: list[Row]) -> str:
         run = row.typical
         theorems = run.structure["learned"]["theorems"]
         weakest = min(theorems, key=lambda claim: theorems[claim])
-        picture = f"{run.env_id}.{run.preset}.{run.agent}.seed{run.seed}.png"
         cells.append(
             (
-                f"[{row.instance}](../benchmarks/results/{picture})",
+                f"[{row.instance}](../{_picture_path(row)})",
                 percent(run.structure["optimal_share"], 0),
                 prose(weakest),
                 percent(theorems[weakest], 0),

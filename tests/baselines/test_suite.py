@@ -1,4 +1,3 @@
-import functools
 import math
 import runpy
 from pathlib import Path
@@ -53,6 +52,6 @@ def test_mistakes_are_caught_before_any_training():
 
 def test_the_q_learning_example_learns():
     example = runpy.run_path(Path(__file__).parents[2] / "examples" / "q_learning_suite.py")
-    learn = functools.partial(example["q_learning"], steps=8000)
+    learn = example["q_learning"]
     (result,) = baselines.score_suite(learn, "PriorityDemand-v0", seeds=[0], actions="flat").results
     assert result.gap < result.heuristics["ignore_priority"]["gap"]

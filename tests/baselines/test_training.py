@@ -62,7 +62,7 @@ def test_a_saved_agent_scores_the_same(algo, tmp_path):
 def test_the_command_learns_and_its_run_scores_the_same(tmp_path, capsys):
     run = tmp_path / "run"
     train = ["train", "TwoMarket-v0", "--steps", "150000", "--out", str(run), "--json"]
-    assert main([*train, "--hyper", "num_envs=256"]) == 0
+    assert main([*train, "--hyper", "num_envs=128", "--hyper", "batch_size=512"]) == 0
     printed = capsys.readouterr()
     trained = json.loads(printed.out)
     assert "retain_up_to" in printed.err
