@@ -61,7 +61,7 @@ def prune_pictures() -> None:
 def _picture(rows: list[Row]) -> str:
     (row,) = (row for row in rows if row.instance == PICTURED)
     text = f"A PPO agent's policy on {PICTURED} beside the optimal one, and its regret"
-    return f"![{text}]({_picture_path(row)})"
+    return f"![{text}]({_picture_path(row)})\n"
 
 
 def _picture_path(row: Row) -> str:
