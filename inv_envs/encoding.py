@@ -174,6 +174,10 @@ class Encoding:
             flat = (flat[:, :, None] & more[:, None, :]).reshape(len(flat), -1)
         return flat
 
+    def spans(self, lowest: Ints, highest: Ints) -> Ints:
+        """The first and last place that each field's mask allows, by end, state and field."""
+        return np.array((lowest, highest)).take(self.action.columns, axis=2) - self.action.low
+
     def require_masks(self) -> None:
         """Raise `InputError` if the actions are continuous, and so have no masks."""
         if self.actions == "continuous":

@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from inv_envs.arrays import Bools, Floats, Ints
 from inv_envs.checks import COUNT, Flag, Integer, OrNone
-from inv_envs.compiling.batch import Batch
+from inv_envs.compiling.batch import Batch, action_ranges
 from inv_envs.compiling.binding import can_tabulate
 from inv_envs.compiling.coding import BatchEncoding
 from inv_envs.env import HasEncoding, InventoryEnv, lift_time_limit
@@ -181,6 +181,10 @@ class InventoryVectorEnv(HasEncoding, VectorEnv):
     def action_masks(self) -> Bools:
         """One row for each copy, in sb3-contrib's form. Raises `InputError` if continuous."""
         return self._coding.masks(self.batch.states)
+
+    def action_spans(self) -> Ints:
+        """The masks in short: the first and last allowed place, by end, copy and action field."""
+        return self._encoding.spans(*action_ranges(self.model, self.batch.states))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_coding"}

@@ -14,6 +14,7 @@ from baselines.recipes import Recipe
 from baselines.sb3.groups import GroupRolloutBuffer
 from baselines.sb3.loading import load_agent as load_agent  # its first home
 from baselines.sb3.ordinal import OrdinalPolicy, heads_for
+from baselines.sb3.pooled import PooledPPO
 from baselines.sb3.soap import Soap
 from baselines.sb3.vec_env import Sb3VecEnv, make_vec_env
 from inv_envs.errors import InputError, unknown
@@ -22,7 +23,9 @@ from inv_envs.families.encoding import MemberEncoding
 from inv_envs.model import Model
 from inv_envs.registry import id_of, pack_model
 
-CLASSES: dict[str, Any] = {cls.__name__: cls for cls in (PPO, A2C, DQN, SAC, MaskablePPO)}
+CLASSES: dict[str, Any] = {
+    cls.__name__: cls for cls in (PPO, PooledPPO, A2C, DQN, SAC, MaskablePPO)
+}
 
 _NAMED: dict[str, dict[str, Any]] = {
     "activation_fn": {name: vars(torch.nn)[name] for name in torch.nn.modules.activation.__all__},
@@ -72,7 +75,8 @@ def agent_on(env: Any, recipe: Recipe, seed: int) -> BaseAlgorithm:
     for name in recipe.hyperparameters.keys() - accepted:
         raise unknown(f"setting of {recipe.algorithm}", name, [*accepted, *vars(recipe)])
 
-    arguments = {"gamma": env.gamma, "device": "cpu", **recipe.hyperparameters}
+    is_pooled = algorithm is PooledPPO  # it reads its discount and its groups from the env
+    arguments = {"gamma": None if is_pooled else env.gamma, "device": "cpu"} | recipe.hyperparameters
     network = arguments["policy_kwargs"] = dict(arguments.get("policy_kwargs", {}))
     for name, classes in _NAMED.items():
         if isinstance(chosen := network.get(name), str):
@@ -95,7 +99,7 @@ def agent_on(env: Any, recipe: Recipe, seed: int) -> BaseAlgorithm:
             if source := pack_model(model):  # so that the saved agent opens on its own
                 instance["id"] = source
             network["masked_as"] = instance | model.keywords()
-    if recipe.group_size > 1:
+    if recipe.group_size > 1 and not is_pooled:
         arguments["rollout_buffer_class"] = GroupRolloutBuffer
         arguments["rollout_buffer_kwargs"] = {"group_size": recipe.group_size}
     try:

@@ -24,6 +24,7 @@ from stable_baselines3.common.distributions import (
 
 import exact
 from baselines.sb3.ordinal import OrdinalDistribution
+from baselines.sb3.pooled import PooledPPO
 from exact.engine.chain import explore
 from exact.policies.agents import agent_view, first_action, is_recurrent
 from exact.policies.rig import Rig
@@ -80,6 +81,8 @@ def critic_error(env: Any, agent: Any, *, budget: Budget | None = None) -> Criti
     """
     if not hasattr(agent.policy, "predict_values") or is_recurrent(agent):
         raise PolicyError(f"{type(agent).__name__} has no critic of the current state's value.")
+    if isinstance(agent, PooledPPO):
+        raise PolicyError("PooledPPO's critic learns only differences of value, of a mixed policy.")
     view = agent_view(agent, unwrap(env))
     model, in_money = view.encoding.model, _money_per_reward(agent, view)
     if agent.gamma >= 1 and model.criterion.time_limit is not None:

@@ -13,6 +13,7 @@ import sb3_contrib
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from baselines.sb3.pooled import PooledPPO
 from exact.policies.neighbours import importing_from
 from inv_envs.errors import InputError, InvEnvsError
 
@@ -20,6 +21,7 @@ _ALGORITHMS: dict[Any, str] = {
     sb3_contrib.RecurrentPPO: "clip_range",
     sb3_contrib.MaskablePPO: "clip_range",
     sb3_contrib.TRPO: "cg_max_steps",
+    PooledPPO: "visit_power",
     PPO: "clip_range",
     A2C: "gae_lambda",
     DQN: "exploration_fraction",

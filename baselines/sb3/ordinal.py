@@ -52,8 +52,8 @@ class _Category:
     def log_prob(self, action: Tensor) -> Tensor:
         return self.log_probs.gather(1, action.long()[:, None])[:, 0]
 
-    def barrier(self) -> Tensor:
-        return (self.allowed * self.log_probs).sum(dim=1) / self.allowed.sum(dim=1)
+    def barrier(self, of_amounts: float, of_choices: float) -> Tensor:
+        return of_choices * (self.allowed * self.log_probs).sum(dim=1) / self.allowed.sum(dim=1)
 
     def choose(self, greedy: bool) -> Tensor:
         race = 0.0 if greedy else torch.empty_like(self.log_probs).exponential_().log()
@@ -79,11 +79,11 @@ class _Quantity:
             + (has_above & has_below) * torch.log(-torch.expm1(-2 * half))
         )
 
-    def barrier(self) -> Tensor:
+    def barrier(self, of_amounts: float, of_choices: float) -> Tensor:
         # Outside the range every sample is the same action, so only this brings a centre back.
         outside = (self.centre - self.centre.detach().clamp(self.low - 1, self.high + 1)).abs()
         bonus = self.log_width - outside / self.spread.detach()
-        return (self.low < self.high) * bonus
+        return of_amounts * (self.low < self.high) * bonus
 
     def choose(self, greedy: bool) -> Tensor:
         noise = 0.0 if greedy else self.spread * torch.rand_like(self.spread).logit(1e-7)
@@ -102,9 +102,9 @@ class _Hurdle:
         of_gate = logsigmoid(torch.where(acts, self.gate, -self.gate))
         return of_gate + acts * self.amount.log_prob(action)
 
-    def barrier(self) -> Tensor:
-        of_gate = (logsigmoid(self.gate) + logsigmoid(-self.gate)) / 2
-        return of_gate + torch.sigmoid(self.gate.detach()) * self.amount.barrier()
+    def barrier(self, of_amounts: float, of_choices: float) -> Tensor:
+        of_gate = of_choices / 2 * (logsigmoid(self.gate) + logsigmoid(-self.gate))
+        return of_gate + torch.sigmoid(self.gate.detach()) * self.amount.barrier(of_amounts, 0.0)
 
     def choose(self, greedy: bool) -> Tensor:
         bar = 0.0 if greedy else torch.rand_like(self.gate).logit(1e-7)
@@ -145,7 +145,11 @@ class OrdinalDistribution(Distribution):
         Entropy's gradient vanishes as a choice becomes certain, so an early mistake would stay
         for good. A barrier's does not.
         """
-        return torch.stack([law.barrier() for law in self.laws]).sum(dim=0)
+        return self.barrier(of_amounts=1.0, of_choices=1.0)
+
+    def barrier(self, of_amounts: float, of_choices: float) -> Tensor:
+        """The barrier, with one weight for the quantities and one for categories and hurdles."""
+        return torch.stack([law.barrier(of_amounts, of_choices) for law in self.laws]).sum(dim=0)
 
     def sample(self) -> Tensor:
         return torch.stack([law.choose(greedy=False) for law in self.laws], dim=1)
@@ -179,8 +183,7 @@ def _spans_of(masked_as: dict[str, Any]) -> Callable[[np.ndarray], np.ndarray]:
 
 
 def _spans(encoding: Encoding, observations: np.ndarray) -> np.ndarray:
-    ends = action_ranges(encoding.model, encoding.states_of(observations))
-    return np.array(ends)[:, :, encoding.action.columns] - encoding.action.low
+    return encoding.spans(*action_ranges(encoding.model, encoding.states_of(observations)))
 
 
 class OrdinalPolicy(ActorCriticPolicy):
@@ -233,11 +236,26 @@ class OrdinalPolicy(ActorCriticPolicy):
         self._mask(obs)
         return super().get_distribution(obs)
 
+    def outputs(self, observations: Tensor) -> Tensor:
+        """The actor's last layer, from which `law` makes a distribution."""
+        features = self.pi_features_extractor(observations)
+        return self.action_net(self.mlp_extractor.forward_actor(features))
+
+    def ranges(self, observations: Tensor) -> Tensor:
+        """The allowed actions, indexed by the end, the observation and the field."""
+        if self._spans is None:
+            return OrdinalDistribution(self.heads).ranges.expand(-1, len(observations), -1)
+        return torch.from_numpy(self._spans(observations.cpu().numpy())).float()
+
+    def law(self, outputs: Tensor, ranges: Tensor) -> OrdinalDistribution:
+        """The distribution of the actions, for `outputs` and `ranges` that were kept."""
+        law: Any = self.action_dist
+        law.ranges = ranges
+        return law.proba_distribution(outputs)
+
     def _mask(self, observations: Tensor) -> None:
         """The masks are a function of the observation, so PPO need not store them."""
-        if self._spans is not None:
-            shown = self._spans(observations.cpu().numpy())
-            self.action_dist.ranges = torch.from_numpy(shown).float()  # type: ignore[attr-defined]
+        self.action_dist.ranges = self.ranges(observations)  # type: ignore[attr-defined]
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Distribution:
         return self.action_dist.proba_distribution(self.action_net(latent_pi))

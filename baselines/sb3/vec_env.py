@@ -1,7 +1,7 @@
 """Stable-Baselines3's `VecEnv` over the compiled vector env."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -11,11 +11,33 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from inv_envs import Family, callers, family
+from inv_envs.arrays import Bools, Floats, Ints
 from inv_envs.checks import COUNT, Flag
 from inv_envs.errors import InputError
 from inv_envs.families.vector import FamilyVectorEnv
 from inv_envs.registry import AnyModel
 from inv_envs.vector import InventoryVectorEnv
+
+
+class Endings(NamedTuple):
+    """The episodes that one step has ended. One that was cut by `stagger` is not whole."""
+
+    copies: Ints
+    observations: np.ndarray
+    is_truncated: Bools
+    is_whole: Bools
+    returns: Floats
+    lengths: Ints
+
+
+class ArrayStep(NamedTuple):
+    """One step of all the copies. Those that have ended show their next episode's start."""
+
+    observations: np.ndarray
+    rewards: Floats
+    ended: Bools
+    endings: Endings
+    details: Floats
 
 
 class Sb3VecEnv(VecEnv):
@@ -85,33 +107,41 @@ class Sb3VecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         """Step, and restart the copies that end. Returns observations, rewards, ends and infos."""
+        step = self._advance(self._actions)
+        infos: list[dict[str, Any]]
+        if self.env.with_info:
+            names = self.env.model.info_names
+            infos = [dict(zip(names, row)) for row in step.details.T.tolist()]  # noqa: B905
+        else:
+            infos = [{} for _ in range(self.num_envs)]
+        listed = (column.tolist() for column in step.endings[2:])
+        rows = zip(step.endings.copies.tolist(), step.endings.observations, *listed, strict=True)
+        for i, last, is_truncated, counts, total, length in rows:
+            info = infos[i]
+            info["terminal_observation"], info["TimeLimit.truncated"] = last, is_truncated
+            if counts:
+                info["episode"] = {"r": total, "l": length}
+        return step.observations, step.rewards.astype(np.float32), step.ended, infos
+
+    def step_arrays(self, actions: np.ndarray) -> ArrayStep:
+        """`step` without a dictionary for each copy, which costs more than the step itself."""
+        return self._advance(actions + self._first_action)
+
+    def _advance(self, actions: np.ndarray) -> ArrayStep:
         env = self.env
-        rewards, terminated, truncated, details = env.advance(self._actions, env.with_info)
+        rewards, terminated, truncated, details = env.advance(actions, env.with_info)
         self._returns += rewards
         self._lengths += 1
         is_whole = terminated | truncated
         ended = is_whole | (self._lengths == self._cuts)
-        observations = env.observe()
-        infos: list[dict[str, Any]]
-        if env.with_info:
-            names = env.model.info_names
-            infos = [dict(zip(names, row)) for row in details.T.tolist()]  # noqa: B905
-        else:
-            infos = [{} for _ in range(self.num_envs)]
-        if ended.any():
-            which = np.flatnonzero(ended)
-            columns = ~terminated, is_whole, self._returns, self._lengths
-            listed = (column[which].tolist() for column in columns)
-            rows = zip(which.tolist(), observations[which], *listed, strict=True)
-            for i, last, is_truncated, counts, total, length in rows:
-                info = infos[i]
-                info["terminal_observation"], info["TimeLimit.truncated"] = last, is_truncated
-                if counts:
-                    info["episode"] = {"r": total, "l": length}
+        observations, which = env.observe(), np.flatnonzero(ended)
+        columns = observations, ~terminated, is_whole, self._returns, self._lengths
+        endings = Endings(which, *(column[which] for column in columns))
+        if len(which):
             self._returns[which], self._lengths[which], self._cuts[which] = 0.0, 0, 0
             env.restart(ended)
             observations = env.observe()
-        return observations, rewards.astype(np.float32), ended, infos
+        return ArrayStep(observations, rewards, ended, endings, details)
 
     def action_masks(self) -> np.ndarray:
         """One row for each copy, in sb3-contrib's form."""

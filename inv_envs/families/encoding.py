@@ -80,6 +80,9 @@ class MemberEncoding(Encoding):
     def masks(self, lowest: Ints, highest: Ints) -> Bools:
         return self.shared.masks(lowest + self._shift, highest + self._shift)
 
+    def spans(self, lowest: Ints, highest: Ints) -> Ints:
+        return self.shared.spans(lowest + self._shift, highest + self._shift)
+
 
 class Spans:
     """The ends of the masks at observations of any members, for a policy that masks itself."""
@@ -97,12 +100,13 @@ class Spans:
         parameters = observations[:, -self._count :]
         labels = (parameters * self._mixing).sum(axis=1)
         order = np.argsort(labels, kind="stable")
-        spans = np.empty((2, len(observations), len(self._family.action_fields)), dtype=np.int64)
+        shown = sum(field.present for field in self._family.action_fields)
+        spans = np.empty((2, len(observations), shown), dtype=np.int64)
         for rows in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
             own = self._member(tuple(parameters[rows[0]].tolist()))
             states = Encoding.states_of(own, observations[rows, : -self._count])
-            spans[:, rows] = np.array(action_ranges(own.model, states)) + own._shift
-        return spans[:, :, own.shared.action.columns] - own.shared.action.low
+            spans[:, rows] = own.spans(*action_ranges(own.model, states))
+        return spans
 
     def _encoding(self, scaled: tuple[float, ...]) -> MemberEncoding:
         return MemberEncoding(self._family, self._family.from_scaled(np.array(scaled)))

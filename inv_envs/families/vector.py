@@ -60,6 +60,10 @@ class FamilyVectorEnv(InventoryVectorEnv):
         ranges = [action_ranges(block.batch.model, block.batch.states) for block in blocks]
         return np.concatenate([b.encoding.masks(*r) for b, r in zip(blocks, ranges, strict=True)])
 
+    def action_spans(self) -> Ints:
+        pairs = ((block.encoding, block.batch) for block in self._pool.blocks)
+        return np.hstack([own.spans(*action_ranges(b.model, b.states)) for own, b in pairs])
+
     def _make_single(self, model: Any, **keywords: Any) -> FamilyEnv:
         return FamilyEnv(model, **keywords)
 
