@@ -52,7 +52,9 @@ class Recipe:
 
     def __post_init__(self) -> None:
         checks = {
-            "algorithm": Choice("PPO", "PooledPPO", "A2C", "DQN", "SAC", "MaskablePPO", "QLearning"),
+            "algorithm": Choice(
+                "PPO", "PooledPPO", "A2C", "DQN", "SAC", "MaskablePPO", "QLearning"
+            ),
             "actions": Choice(*ACTION_ENCODINGS),
             "time_limit": OrNone(COUNT),
             "entropy_decay": Number(at_least=0, at_most=1),
@@ -62,7 +64,11 @@ class Recipe:
         }
         for name, check in checks.items():
             object.__setattr__(self, name, check(name, getattr(self, name)))
-        if (self.ordinal or self.group_size > 1) and self.algorithm not in ("PPO", "PooledPPO", "A2C"):
+        if (self.ordinal or self.group_size > 1) and self.algorithm not in (
+            "PPO",
+            "PooledPPO",
+            "A2C",
+        ):
             raise InputError(f"ordinal and group_size are for PPO and A2C, not {self.algorithm}.")
         if self.ordinal and self.actions != "discrete":
             raise InputError('ordinal needs actions="discrete". Set ordinal=false.')

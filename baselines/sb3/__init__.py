@@ -14,6 +14,7 @@ from baselines.sb3.callbacks import GapCallback
 from baselines.sb3.groups import GroupRolloutBuffer
 from baselines.sb3.loading import load_agent
 from baselines.sb3.ordinal import OrdinalPolicy, heads_for
+from baselines.sb3.pooled import PooledPPO
 from baselines.sb3.runs import Run
 from baselines.sb3.training import Trained, train
 from baselines.sb3.vec_env import Sb3VecEnv, make_vec_env
@@ -22,6 +23,7 @@ __all__ = [
     "GapCallback",
     "GroupRolloutBuffer",
     "OrdinalPolicy",
+    "PooledPPO",
     "Run",
     "Sb3VecEnv",
     "Trained",

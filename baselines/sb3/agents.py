@@ -76,7 +76,8 @@ def agent_on(env: Any, recipe: Recipe, seed: int) -> BaseAlgorithm:
         raise unknown(f"setting of {recipe.algorithm}", name, [*accepted, *vars(recipe)])
 
     is_pooled = algorithm is PooledPPO  # it reads its discount and its groups from the env
-    arguments = {"gamma": None if is_pooled else env.gamma, "device": "cpu"} | recipe.hyperparameters
+    gamma = None if is_pooled else env.gamma
+    arguments: dict[str, Any] = {"gamma": gamma, "device": "cpu", **recipe.hyperparameters}
     network = arguments["policy_kwargs"] = dict(arguments.get("policy_kwargs", {}))
     for name, classes in _NAMED.items():
         if isinstance(chosen := network.get(name), str):

@@ -1,4 +1,4 @@
-"""The draws and the modes of `OrdinalDistribution`, compiled, since torch's cost more than a step."""
+"""The draws and modes of `OrdinalDistribution`, compiled: in torch they cost more than a step."""
 
 from typing import Any
 

@@ -7,7 +7,7 @@ this module's name, and depend on the meaning of its outputs, so neither may cha
 
 import functools
 from collections.abc import Callable, Collection
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import torch
@@ -26,6 +26,20 @@ from inv_envs.families.encoding import Spans
 
 MIN_SPREAD = 0.1
 """The least scale of a quantity's logistic law, in lattice steps."""
+
+
+class Barrier(NamedTuple):
+    """The weights of the barrier against certainty.
+
+    Attributes:
+        amounts: Of the quantities' spreads.
+        choices: Of the categories and the hurdles.
+        gate_power: The amount behind a hurdle counts as the chance of passing it, to this power.
+    """
+
+    amounts: float = 1.0
+    choices: float = 1.0
+    gate_power: float = 1.0
 
 
 def heads_for(layout: Layout, hurdle: Collection[str] = ()) -> list[dict[str, Any]]:
@@ -52,8 +66,9 @@ class _Category:
     def log_prob(self, action: Tensor) -> Tensor:
         return self.log_probs.gather(1, action.long()[:, None])[:, 0]
 
-    def barrier(self, of_amounts: float, of_choices: float) -> Tensor:
-        return of_choices * (self.allowed * self.log_probs).sum(dim=1) / self.allowed.sum(dim=1)
+    def barrier(self, weights: Barrier) -> Tensor:
+        mean = (self.allowed * self.log_probs).sum(dim=1) / self.allowed.sum(dim=1)
+        return weights.choices * mean
 
     def choose(self, greedy: bool) -> Tensor:
         race = 0.0 if greedy else torch.empty_like(self.log_probs).exponential_().log()
@@ -79,11 +94,11 @@ class _Quantity:
             + (has_above & has_below) * torch.log(-torch.expm1(-2 * half))
         )
 
-    def barrier(self, of_amounts: float, of_choices: float) -> Tensor:
+    def barrier(self, weights: Barrier) -> Tensor:
         # Outside the range every sample is the same action, so only this brings a centre back.
         outside = (self.centre - self.centre.detach().clamp(self.low - 1, self.high + 1)).abs()
         bonus = self.log_width - outside / self.spread.detach()
-        return of_amounts * (self.low < self.high) * bonus
+        return weights.amounts * (self.low < self.high) * bonus
 
     def choose(self, greedy: bool) -> Tensor:
         noise = 0.0 if greedy else self.spread * torch.rand_like(self.spread).logit(1e-7)
@@ -102,9 +117,10 @@ class _Hurdle:
         of_gate = logsigmoid(torch.where(acts, self.gate, -self.gate))
         return of_gate + acts * self.amount.log_prob(action)
 
-    def barrier(self, of_amounts: float, of_choices: float) -> Tensor:
-        of_gate = of_choices / 2 * (logsigmoid(self.gate) + logsigmoid(-self.gate))
-        return of_gate + torch.sigmoid(self.gate.detach()) * self.amount.barrier(of_amounts, 0.0)
+    def barrier(self, weights: Barrier) -> Tensor:
+        of_gate = weights.choices / 2 * (logsigmoid(self.gate) + logsigmoid(-self.gate))
+        chance = torch.sigmoid(self.gate.detach())
+        return of_gate + chance**weights.gate_power * self.amount.barrier(weights)
 
     def choose(self, greedy: bool) -> Tensor:
         bar = 0.0 if greedy else torch.rand_like(self.gate).logit(1e-7)
@@ -145,11 +161,11 @@ class OrdinalDistribution(Distribution):
         Entropy's gradient vanishes as a choice becomes certain, so an early mistake would stay
         for good. A barrier's does not.
         """
-        return self.barrier(of_amounts=1.0, of_choices=1.0)
+        return self.barrier(Barrier())
 
-    def barrier(self, of_amounts: float, of_choices: float) -> Tensor:
-        """The barrier, with one weight for the quantities and one for categories and hurdles."""
-        return torch.stack([law.barrier(of_amounts, of_choices) for law in self.laws]).sum(dim=0)
+    def barrier(self, weights: Barrier) -> Tensor:
+        """The barrier, with a weight for each of its parts."""
+        return torch.stack([law.barrier(weights) for law in self.laws]).sum(dim=0)
 
     def sample(self) -> Tensor:
         return torch.stack([law.choose(greedy=False) for law in self.laws], dim=1)

@@ -10,16 +10,20 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from torch import Tensor
 
-from baselines.sb3.ordinal import OrdinalPolicy
+from baselines.sb3.ordinal import Barrier, OrdinalPolicy
 from baselines.sb3.pooling import Pool, advantages_of, luck_of, pool
 from baselines.sb3.rollouts import Rollout, play
 from baselines.sb3.vec_env import ArrayStep, Sb3VecEnv
-from inv_envs.checks import Number
+from inv_envs.checks import COUNT, Number
 from inv_envs.criteria import Average
 from inv_envs.errors import InputError
 
 WARM_UP = 0.05
 """The share of a run over which the learning rate rises from 0."""
+
+GATE_POWER = 0.25
+"""Keeps the amount behind a closed hurdle wide. If it narrowed on a poor amount, every try of
+the hurdle would disappoint, and it would stay closed."""
 
 _SHARE = Number(at_least=0, at_most=1)
 
@@ -55,7 +59,7 @@ class PooledPPO(PPO):
             would tie the values of one group to those of another.
         visit_power: An observation weighs as its visits to this power. Below 1, rare ones gain.
         cooling: `ent_coef` is multiplied by the share of the run that is left, to this power.
-        choice_coef: A further barrier on categories and hurdles, which falls as a square root.
+        choice_coef: A further barrier on categories and hurdles, which falls in a straight line.
 
     Raises:
         InputError: The env, the policy or a setting is not valid.
@@ -101,7 +105,8 @@ class PooledPPO(PPO):
         self._rng = np.random.default_rng(seed)
         self._batches: list[_Batch] = []
         super().__init__(
-            *(policy, env, learning_rate, n_steps, batch_size, n_epochs, gamma, gae_lambda),
+            *(policy, env, learning_rate, COUNT("n_steps", n_steps), batch_size),
+            *(COUNT("n_epochs", n_epochs), gamma, gae_lambda),
             clip_range=clip_range,
             ent_coef=ent_coef,
             vf_coef=vf_coef,
@@ -127,7 +132,9 @@ class PooledPPO(PPO):
 
         callback.on_rollout_start()
         shown: Any = self._last_obs
-        played = play(_bare(env), self.policy, shown, n_rollout_steps, self.explore, self._rng, go_on)
+        played = play(
+            _bare(env), self.policy, shown, n_rollout_steps, self.explore, self._rng, go_on
+        )
         if played is None:
             return False
         parts = torch.from_numpy(played.observations).split(self.batch_size)
@@ -150,16 +157,15 @@ class PooledPPO(PPO):
         for group in policy.optimizer.param_groups:
             group["lr"] = rate
         clip = self.clip_range(left)  # type: ignore[operator]
+        width = self.ent_coef * left**self.cooling
+        barrier = Barrier(width, width + self.choice_coef * left, GATE_POWER)
         updates = max(len(self._batches), self.n_epochs)
         for batch in itertools.islice(itertools.cycle(self._batches), updates):
             law = policy.law(policy.outputs(batch.tried).index_select(0, batch.rows), batch.ranges)
             ratio = (law.log_prob(batch.actions) - batch.old_log_probs).clamp(max=10).exp()
             clipped = ratio.clamp(1 - clip, 1 + clip)
             gains = torch.minimum(batch.advantages * ratio, batch.advantages * clipped)
-            gains = gains + law.barrier(
-                of_amounts=(width := self.ent_coef * left**self.cooling),
-                of_choices=width + self.choice_coef * left**0.5,
-            )
+            gains = gains + law.barrier(barrier)
             errors = policy.predict_values(batch.valued)[:, 0] - batch.targets
             value_loss = batch.target_weights @ errors.square()
             policy.optimizer.zero_grad()
@@ -200,7 +206,9 @@ class PooledPPO(PPO):
         endings = step.endings
         for i in np.flatnonzero(endings.is_whole)[:1]:
             assert self.ep_info_buffer is not None
-            self.ep_info_buffer.append({"r": float(endings.returns[i]), "l": int(endings.lengths[i])})
+            self.ep_info_buffer.append(
+                {"r": float(endings.returns[i]), "l": int(endings.lengths[i])}
+            )
 
     def _excluded_save_params(self) -> list[str]:
         return [*super()._excluded_save_params(), "_rng", "_batches"]

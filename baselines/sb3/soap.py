@@ -21,7 +21,7 @@ class Soap(pytorch_optimizer.SOAP):
         max_precondition_dim: int = 10_000,
         project_type: str = "forward",
     ) -> Tensor:
-        """The library's rotation, without the `tensordot` that takes half of a small step's time."""
+        """The library's rotation, without the `tensordot` that takes half of a small step."""
         bases = [basis for basis in state["Q"] if isinstance(basis, Tensor)]
         if not bases:
             return grad

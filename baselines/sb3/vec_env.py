@@ -135,7 +135,7 @@ class Sb3VecEnv(VecEnv):
         is_whole = terminated | truncated
         ended = is_whole | (self._lengths == self._cuts)
         observations, which = env.observe(), np.flatnonzero(ended)
-        columns = observations, ~terminated, is_whole, self._returns, self._lengths
+        columns: Any = observations, ~terminated, is_whole, self._returns, self._lengths
         endings = Endings(which, *(column[which] for column in columns))
         if len(which):
             self._returns[which], self._lengths[which], self._cuts[which] = 0.0, 0, 0
