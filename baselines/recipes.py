@@ -135,8 +135,10 @@ def _read(entry: dict[str, Any], like: Recipe | None) -> Recipe:
 def _merged(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(old)
     for name, value in new.items():
-        is_table = isinstance(value, Mapping)
-        merged[name] = _merged(merged.get(name, {}), value) if is_table else value
+        if isinstance(value, Mapping):
+            known = merged.get(name)
+            value = _merged(known if isinstance(known, Mapping) else {}, value)
+        merged[name] = value
     return merged
 
 

@@ -21,6 +21,10 @@ from inv_envs.errors import InputError
 WARM_UP = 0.05
 """The share of a run over which the learning rate rises from 0."""
 
+MEMORY = 20
+"""The rollouts over which the advantages' scale is averaged. To scale each rollout by itself, or to
+clip its gradient, would play down those that hold a rare and costly event."""
+
 GATE_POWER = 0.25
 """Keeps the amount behind a closed hurdle wide. If it narrowed on a poor amount, every try of
 the hurdle would disappoint, and it would stay closed."""
@@ -71,21 +75,20 @@ class PooledPPO(PPO):
         self,
         policy: Any,
         env: Any,
-        learning_rate: Any = 1e-2,
+        learning_rate: Any = 1.2e-2,
         n_steps: int = 16,
         batch_size: int = 2048,
         n_epochs: int = 2,
         gamma: float | None = None,
-        gae_lambda: float = 0.9,
+        gae_lambda: float = 0.94,
         clip_range: Any = 0.2,
-        ent_coef: float = 0.02,
+        ent_coef: float = 0.003,
         vf_coef: float = 0.5,
-        max_grad_norm: float = 10.0,
         explore: float = 0.4,
         pairing: float = 0.97,
         visit_power: float = 0.7,
-        cooling: float = 3.0,
-        choice_coef: float = 0.0,
+        cooling: float = 2.0,
+        choice_coef: float = 0.01,
         policy_kwargs: dict[str, Any] | None = None,
         verbose: int = 0,
         seed: int | None = None,
@@ -103,6 +106,7 @@ class PooledPPO(PPO):
         self.cooling = Number(at_least=0)("cooling", cooling)
         self.choice_coef = Number(at_least=0)("choice_coef", choice_coef)
         self._rng = np.random.default_rng(seed)
+        self._variance: float | None = None
         self._batches: list[_Batch] = []
         super().__init__(
             *(policy, env, learning_rate, COUNT("n_steps", n_steps), batch_size),
@@ -110,7 +114,6 @@ class PooledPPO(PPO):
             clip_range=clip_range,
             ent_coef=ent_coef,
             vf_coef=vf_coef,
-            max_grad_norm=max_grad_norm,
             policy_kwargs=policy_kwargs,
             verbose=verbose,
             seed=seed,
@@ -145,7 +148,10 @@ class PooledPPO(PPO):
         pooled = pool(
             played, values, advantages, luck, pairing=self.pairing, visit_power=self.visit_power
         )
-        self._batches = list(self._split(played, pooled))
+        known = pooled.variance if self._variance is None else self._variance
+        self._variance = known + (pooled.variance - known) / MEMORY
+        scaled = pooled.advantages / (self._variance**0.5 + 1e-8)
+        self._batches = list(self._split(played, pooled._replace(advantages=scaled)))
         self.logger.record("train/distinct_observations", len(pooled.targets))
         callback.on_rollout_end()
         return True
@@ -170,7 +176,6 @@ class PooledPPO(PPO):
             value_loss = batch.target_weights @ errors.square()
             policy.optimizer.zero_grad()
             (self.vf_coef * value_loss - batch.weights @ gains).backward()
-            torch.nn.utils.clip_grad_norm_(policy.parameters(), self.max_grad_norm)
             policy.optimizer.step()
         self._batches = []
         self.logger.record("train/learning_rate", rate)

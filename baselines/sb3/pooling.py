@@ -18,6 +18,7 @@ class Pool(NamedTuple):
         targets, target_weights: The critic's, for each observation that was acted on.
         rows, actions: The distinct pairs of an observation's row and an action drawn there.
         advantages, weights: Of those pairs.
+        variance: Of a single step's advantage.
     """
 
     targets: Floats
@@ -26,6 +27,7 @@ class Pool(NamedTuple):
     actions: Ints
     advantages: Floats
     weights: Floats
+    variance: float
 
 
 def advantages_of(
@@ -77,7 +79,6 @@ def pool(
     rows, own = before[rollout.explored], (advantages - luck)[rollout.explored]
     own -= own.mean()
     own -= (np.bincount(rows, own) / (np.bincount(rows) + PRIOR_TRIES))[rows]
-    own /= own.std() + 1e-8
     pairs, firsts = Distinct().add(np.column_stack([rows, rollout.draws]).astype(np.uint32))
     tries, rows = np.bincount(pairs), rows[firsts]
     return Pool(
@@ -87,6 +88,7 @@ def pool(
         rollout.draws[firsts],
         np.bincount(pairs, own) / tries,
         _shares(tries * per_visit[rows]),
+        float(own.var()),
     )
 
 

@@ -119,7 +119,8 @@ def test_a_pool_averages_what_shares_an_observation():
     assert pooled.targets == pytest.approx([11, 24])
     assert pooled.target_weights == pytest.approx([3 / 4, 1 / 4])
     assert (pooled.rows.tolist(), pooled.actions.tolist()) == ([0, 0], [[5], [6]])
-    assert pooled.advantages == pytest.approx(np.array([2.5, -5]) / np.std([1, -4, 6]))
+    assert pooled.advantages == pytest.approx([2.5, -5])
+    assert pooled.variance == pytest.approx(np.var([1, -4, 6]))
     assert pooled.weights == pytest.approx([2 / 3, 1 / 3])
 
 

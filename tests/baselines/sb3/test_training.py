@@ -46,6 +46,13 @@ def test_every_entry_of_the_recipe_book_is_valid():
             assert sb3.build_agent(model, recipe).n_envs == recipe.num_envs
 
 
+def test_a_table_can_replace_a_setting_that_was_a_list():
+    layers = {"pi": [8], "vf": [16]}
+    recipe = baselines.recipe("TwoMarket-v0").changed({"policy_kwargs": {"net_arch": layers}})
+    assert recipe.hyperparameters["policy_kwargs"]["net_arch"] == layers
+    assert recipe.hyperparameters["policy_kwargs"]["activation_fn"] == "ReLU"
+
+
 @pytest.mark.parametrize("algo", recipes.algorithms())
 def test_a_saved_agent_scores_the_same(algo, tmp_path):
     settings = {"dqn": {**SHORT, "learning_starts": 64}, "a2c": SHORT}
