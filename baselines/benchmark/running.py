@@ -23,8 +23,8 @@ from baselines.recipes import Recipe
 from inv_envs.counting import count_steps
 from inv_envs.families.definition import OUTSIDE
 
-SIMULATION = {"episodes": 4_000, "steps": 1_500}
-"""For an instance with no exact optimum. On lost sales, the standard error is about 0.1%."""
+SIMULATION = {"episodes": 4_000, "steps": 6_000}
+"""For an instance with no exact optimum. On lost sales, the standard error is about 0.05%."""
 
 
 def run(

@@ -136,7 +136,6 @@ _ALL = (
         "unseen",
         "Does it generalise?",
         tuple(Instance(f"{name}Family-v0") for name in _FAMILIES),
-        agents=("ppo",),
         families=True,
     ),
     Track(
@@ -144,7 +143,6 @@ _ALL = (
         "How does it compare with the literature?",
         (*_SOLVED, *_PUBLISHED),
         seeds=(0,),
-        agents=("ppo",),
         published=_PUBLISHED,
     ),
 )

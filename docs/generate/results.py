@@ -179,20 +179,20 @@ def _ablation(sample: Runs) -> str:
 def _families(unseen: Runs) -> str:
     cells = []
     for instance in unseen.track.instances:
-        row = unseen.row("ppo", instance)
-        figures = tables.of_families([row]).rows[0][2:] if row else ("0", *[NOT_RUN] * 4)
-        cells.append((instance.env_id, *figures))
-    sides = [">`ppo` inside", ">Best heuristic", ">`ppo` outside", ">Best heuristic"]
-    return table(["Family", ">Seeds run", *sides], cells)
+        for agent in unseen.track.agents:
+            row = unseen.row(agent, instance)
+            figures = tables.of_families([row]).rows[0][2:] if row else ("0", *[NOT_RUN] * 4)
+            cells.append((instance.env_id, code(agent), *figures))
+    sides = [">Inside", ">Best heuristic", ">Outside", ">Best heuristic"]
+    return table(["Family", "Agent", ">Seeds run", *sides], cells)
 
 
 def _zipkin(runs: Runs) -> str:
     """The mean and the worst of the 24 gaps, as the literature gives them."""
-    solved, due = runs.of("ppo").on(runs.track.scored), len(runs.track.scored)
-    if len(solved.results) < due:
-        return f"Only {len(solved.results)} of the {due} instances have been run.\n"
-    gaps = {"`ppo`": [run.gap for run in solved.results]}
-    for run in solved.results:
+    scored, due = runs.track.scored, len(runs.track.scored)
+    solved = {agent: runs.of(agent).on(scored).results for agent in runs.track.agents}
+    gaps = {code(agent): [run.gap for run in own] for agent, own in solved.items() if own}
+    for run in solved["ppo"]:
         for name, heuristic in run.heuristics.items():
             gaps.setdefault(code(name), []).append(heuristic["gap"])
     cells = [
@@ -206,12 +206,13 @@ def _zipkin(runs: Runs) -> str:
 def _long_lead_times(runs: Runs) -> str:
     cells = []
     for instance, published in runs.track.published.items():
-        row = runs.row("ppo", instance)
-        _, _, cost, _, difference = tables.of_simulated([row]).rows[0] if row else [NOT_RUN] * 5
-        costs = (f"{each:.3f}" for each in published.values())
-        cells.append((code(instance.preset), *costs, cost.replace("+-", "\u00b1"), difference))
+        costs = [f"{each:.3f}" for each in published.values()]
+        for row in (runs.row(agent, instance) for agent in runs.track.agents):
+            shown = "{2} ({4})".format(*tables.of_simulated([row]).rows[0]) if row else NOT_RUN
+            costs.append(shown.replace("+-", "\u00b1"))
+        cells.append((code(instance.preset), *costs))
     methods = [f">{name}" for name in next(iter(runs.track.published.values()))]
-    return table(["Preset", *methods, ">`ppo`", ">Against the best"], cells)
+    return table(["Preset", *methods, *(f">{code(agent)}" for agent in runs.track.agents)], cells)
 
 
 def _structure(core: Runs) -> str:
