@@ -24,11 +24,15 @@ from inv_envs.own.loading import explain
 
 ABLATION = {
     "no_features": "the features, so that it sees only the scaled state",
-    "no_ordinal": "the ordinal policy, with a softmax in its place",
     "no_hurdle": "the hurdle",
     "no_masks": "the masks",
     "no_groups": "the groups that share their random numbers",
     "no_soap": "the SOAP optimiser, with Adam in its place",
+    "no_modes": "the copies that take the mode, so that all explore",
+    "no_pairing": "the pairing, which takes a group's luck off the critic's targets",
+    "no_reweighting": "the extra weight of rare observations",
+    "no_pooling": "all of `PooledPPO`, with Stable-Baselines3's PPO in its place",
+    "no_ordinal": "`PooledPPO` and the ordinal policy, with a softmax in its place",
 }
 """Each variant of the `sample` track's PPO, and what it does without."""
 

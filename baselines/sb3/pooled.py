@@ -109,8 +109,15 @@ class PooledPPO(PPO):
         self._variance: float | None = None
         self._batches: list[_Batch] = []
         super().__init__(
-            *(policy, env, learning_rate, COUNT("n_steps", n_steps), batch_size),
-            *(COUNT("n_epochs", n_epochs), gamma, gae_lambda),
+            policy,
+            env,
+            learning_rate,
+            n_steps=COUNT("n_steps", n_steps),
+            batch_size=n_steps,  # PPO warns of a size that does not divide a rollout; ours need not
+            n_epochs=COUNT("n_epochs", n_epochs),
+            gamma=gamma,
+            gae_lambda=gae_lambda,
+            normalize_advantage=False,
             clip_range=clip_range,
             ent_coef=ent_coef,
             vf_coef=vf_coef,
@@ -120,6 +127,7 @@ class PooledPPO(PPO):
             device=device,
             _init_setup_model=_init_setup_model,
         )
+        self.batch_size = COUNT("batch_size", batch_size)
 
     @torch.no_grad()
     def collect_rollouts(

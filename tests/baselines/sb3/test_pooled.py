@@ -148,6 +148,13 @@ def test_a_loaded_agent_can_go_on_learning(tmp_path):
     assert loaded.learn(256, reset_num_timesteps=False).num_timesteps == 768
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_steps", [1, 8])
+def test_a_batch_need_not_divide_a_rollout(n_steps):
+    agent = agent_for(inv_envs.make_model("TwoMarket-v0"), n_steps=n_steps, batch_size=1_000)
+    assert agent.learn(256).batch_size == 1_000
+
+
 def test_a_callback_can_stop_it():
     agent = agent_for(inv_envs.make_model("TwoMarket-v0"))
     agent.learn(10_000, ConvertCallback(lambda *_: agent.num_timesteps < 96))
@@ -161,6 +168,7 @@ def test_a_callback_can_stop_it():
         ({"explore": 0}, "explore"),
         ({"pairing": 2}, "pairing"),
         ({"n_epochs": 0}, "n_epochs"),
+        ({"batch_size": 0}, "batch_size"),
     ],
 )
 def test_a_bad_setting_is_named(change, message):
