@@ -14,7 +14,7 @@ from baselines.sb3.ordinal import Barrier, OrdinalPolicy
 from baselines.sb3.pooling import Pool, advantages_of, luck_of, pool
 from baselines.sb3.rollouts import Rollout, play
 from baselines.sb3.vec_env import ArrayStep, Sb3VecEnv
-from inv_envs.checks import COUNT, Number
+from inv_envs.checks import COUNT, Number, OrNone
 from inv_envs.criteria import Average
 from inv_envs.errors import InputError
 
@@ -28,6 +28,9 @@ clip its gradient, would play down those that hold a rare and costly event."""
 GATE_POWER = 0.25
 """Keeps the amount behind a closed hurdle wide. If it narrowed on a poor amount, every try of
 the hurdle would disappoint, and it would stay closed."""
+
+BRAKE, RELEASE = 0.8, 1.05
+"""What a rollout multiplies the learning rate by, when it passes `target_kl` and when not."""
 
 _SHARE = Number(at_least=0, at_most=1)
 
@@ -64,6 +67,8 @@ class PooledPPO(PPO):
         visit_power: An observation weighs as its visits to this power. Below 1, rare ones gain.
         cooling: `ent_coef` is multiplied by the share of the run that is left, to this power.
         choice_coef: A further barrier on categories and hurdles, which falls in a straight line.
+        target_kl: The learning rate is lowered while rollouts move the policy further than this.
+            PPO's own rule, to skip the remaining epochs, would come too late with so few of them.
 
     Raises:
         InputError: The env, the policy or a setting is not valid.
@@ -89,6 +94,7 @@ class PooledPPO(PPO):
         visit_power: float = 0.7,
         cooling: float = 2.0,
         choice_coef: float = 0.01,
+        target_kl: float | None = None,
         policy_kwargs: dict[str, Any] | None = None,
         verbose: int = 0,
         seed: int | None = None,
@@ -107,6 +113,7 @@ class PooledPPO(PPO):
         self.choice_coef = Number(at_least=0)("choice_coef", choice_coef)
         self._rng = np.random.default_rng(seed)
         self._variance: float | None = None
+        self._pace = 1.0
         self._batches: list[_Batch] = []
         super().__init__(
             policy,
@@ -121,6 +128,7 @@ class PooledPPO(PPO):
             clip_range=clip_range,
             ent_coef=ent_coef,
             vf_coef=vf_coef,
+            target_kl=OrNone(Number(above=0))("target_kl", target_kl),
             policy_kwargs=policy_kwargs,
             verbose=verbose,
             seed=seed,
@@ -167,7 +175,7 @@ class PooledPPO(PPO):
     def train(self) -> None:
         """Take PPO's clipped steps on the pooled rollout."""
         policy, left = self.policy, max(self._current_progress_remaining, 0.0)
-        rate = self.lr_schedule(left) * min((1 - left) / WARM_UP, 1.0)
+        rate = self._pace * self.lr_schedule(left) * min((1 - left) / WARM_UP, 1.0)
         for group in policy.optimizer.param_groups:
             group["lr"] = rate
         clip = self.clip_range(left)  # type: ignore[operator]
@@ -176,7 +184,8 @@ class PooledPPO(PPO):
         updates = max(len(self._batches), self.n_epochs)
         for batch in itertools.islice(itertools.cycle(self._batches), updates):
             law = policy.law(policy.outputs(batch.tried).index_select(0, batch.rows), batch.ranges)
-            ratio = (law.log_prob(batch.actions) - batch.old_log_probs).clamp(max=10).exp()
+            log_ratio = (law.log_prob(batch.actions) - batch.old_log_probs).clamp(max=10)
+            ratio = log_ratio.exp()
             clipped = ratio.clamp(1 - clip, 1 + clip)
             gains = torch.minimum(batch.advantages * ratio, batch.advantages * clipped)
             gains = gains + law.barrier(barrier)
@@ -186,6 +195,11 @@ class PooledPPO(PPO):
             (self.vf_coef * value_loss - batch.weights @ gains).backward()
             policy.optimizer.step()
         self._batches = []
+        # The cap keeps one unlikely action from deciding the estimate.
+        moved = (batch.weights @ (ratio - 1 - log_ratio).clamp(max=1)).item()
+        if self.target_kl is not None:
+            self._pace = min(self._pace * (BRAKE if moved > self.target_kl else RELEASE), 1.0)
+        self.logger.record("train/approx_kl", moved)
         self.logger.record("train/learning_rate", rate)
         self.logger.record("train/value_loss", value_loss.item())
 

@@ -16,6 +16,7 @@ from baselines.sb3.agents import agent_on, training_env
 from baselines.sb3.choosing import Chooser
 from baselines.sb3.critics import critic_error
 from baselines.sb3.ordinal import OrdinalDistribution
+from baselines.sb3.pooled import BRAKE
 from inv_envs import InputError, PolicyError
 
 HEADS = [
@@ -155,6 +156,16 @@ def test_a_batch_need_not_divide_a_rollout(n_steps):
     assert agent.learn(256).batch_size == 1_000
 
 
+def test_the_learning_rate_is_lowered_only_while_the_policy_moves_too_far():
+    def final_rate(target_kl, rollouts=5):
+        model = inv_envs.make_model("TwoMarket-v0")
+        agent = agent_for(model, target_kl=target_kl, decay=False, learning_rate=0.01)
+        return agent.learn(rollouts * 256).policy.optimizer.param_groups[0]["lr"]
+
+    assert final_rate(None) == final_rate(100) == pytest.approx(0.01)
+    assert final_rate(1e-12, 7) == pytest.approx(final_rate(1e-12) * BRAKE**2)
+
+
 def test_a_callback_can_stop_it():
     agent = agent_for(inv_envs.make_model("TwoMarket-v0"))
     agent.learn(10_000, ConvertCallback(lambda *_: agent.num_timesteps < 96))
@@ -167,6 +178,7 @@ def test_a_callback_can_stop_it():
         ({"ordinal": False}, "ordinal=true"),
         ({"explore": 0}, "explore"),
         ({"pairing": 2}, "pairing"),
+        ({"target_kl": 0}, "target_kl"),
         ({"n_epochs": 0}, "n_epochs"),
         ({"batch_size": 0}, "batch_size"),
     ],
