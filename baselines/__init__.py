@@ -3,8 +3,8 @@
 Only `baselines.sb3` needs torch.
 """
 
+from baselines._results import Result
 from baselines.benchmark.references import reference
-from baselines.benchmark.results import Result
 from baselines.benchmark.scores import SuiteScore
 from baselines.benchmark.suite import SUITE, score_suite
 from baselines.benchmark.tracks import TRACKS, Track

@@ -4,14 +4,14 @@ import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+from exact._wrappers.unwrapping import model_of, unwrap
+from exact.engine._rules import Rule
 from exact.limits import check_size
 from exact.policies.policy import Policy
-from exact.policies.rules import Rule
-from exact.policies.wrappers import model_of, unwrap
 from exact.solver import size
-from inv_envs.attachments import Attachments
+from inv_envs._model.attachments import Attachments
+from inv_envs._model.model import Model
 from inv_envs.errors import InputError, unknown
-from inv_envs.model import Model
 
 Builder = TypeVar("Builder", bound=Callable[..., Rule])
 

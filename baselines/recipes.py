@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any, Self
 
+from inv_envs._encoding.encoding import ACTION_ENCODINGS
 from inv_envs.checks import COUNT, Choice, Flag, Number, OrNone
-from inv_envs.encoding import ACTION_ENCODINGS
 from inv_envs.errors import InputError, unknown
 
 

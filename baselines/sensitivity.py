@@ -9,13 +9,14 @@ import numpy as np
 
 import exact
 from baselines.catalogue import make, names
+from exact._wrappers.unwrapping import unwrap
+from exact.engine._rules import Lottery
 from exact.pictures.curves import Panel, curves_figure
-from exact.policies.rules import Lottery
-from exact.policies.wrappers import unwrap
 from exact.progress import progress
-from inv_envs import InventoryEnv, Model, varying
+from inv_envs import InventoryEnv, Model
+from inv_envs._encoding.encoding import Encoding
+from inv_envs._model import varying
 from inv_envs.arrays import Ints
-from inv_envs.encoding import Encoding
 from inv_envs.errors import InputError, InvEnvsError, PolicyError
 from inv_envs.registry import id_of
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import exact
+from inv_envs._encoding.encoding import Encoding
+from inv_envs._model.model import Model
 from inv_envs.arrays import Ints
-from inv_envs.encoding import Encoding
-from inv_envs.model import Model
 
 
 def action_grid(model: Model, most: int) -> Ints:

@@ -11,7 +11,7 @@ import inv_envs
 from benchmarks.rows import Line, duration, solving_line
 from benchmarks.timing import race
 from exact.solver import forget
-from inv_envs.noise import on_lattice
+from inv_envs._model.noise import on_lattice
 
 PEER_TARGET = 10.0
 SOLVE_SECONDS = 1.0

@@ -180,7 +180,7 @@ def _mask_bytes(plan: Plan, env_id: str, case: Case) -> int:
 
 def _cold(plan: Plan, env_id: str, case: Case, peer: _Stepper) -> float:
     """The speed of a new env's first steps, with its loops compiled but its tables empty."""
-    from inv_envs.lookup import Lookup
+    from inv_envs._encoding.lookup import Lookup
 
     if plan.copies is not None:
         _Stepper(plan._replace(actions=1, block=1), env_id, case)()

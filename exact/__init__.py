@@ -1,16 +1,17 @@
 """Optimal policies and values, and the exact optimality gap of any policy."""
 
 from exact import pictures
+from exact._wrappers.unwrapping import model_of
 from exact.arrays import Arrays, to_arrays
 from exact.bounds import Bound, BoundWarning
+from exact.engine._optimum import Optimum
 from exact.evaluation import Score, evaluate
 from exact.limits import Size, size_limit
 from exact.policies.policy import Policy, batched, randomised
 from exact.policies.tables import read_table, write_table
-from exact.policies.wrappers import model_of
 from exact.registry import Solver, register_solver
 from exact.simulation import Estimate, simulate
-from exact.solution import Optimum, Solution
+from exact.solution import Solution
 from exact.solver import references, size, solve
 from inv_envs import moved
 

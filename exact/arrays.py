@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from exact._wrappers.unwrapping import model_of
+from exact.engine._rules import Lottery, every_action
 from exact.engine.chain import Chain, explore
 from exact.limits import Size, check_size, size_limit
-from exact.policies.rules import Lottery, every_action
-from exact.policies.wrappers import model_of
 from exact.solver import size
+from inv_envs._encoding.encoding import Layout
+from inv_envs._loops.batch import action_ranges
+from inv_envs._model.criteria import Average, Finite
+from inv_envs._model.model import Model
 from inv_envs.arrays import Floats, Ints
-from inv_envs.compiling.batch import action_ranges
-from inv_envs.criteria import Average, Finite
-from inv_envs.encoding import Layout
-from inv_envs.model import Model
 
 
 class Arrays(NamedTuple):

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from exact._wrappers.unwrapping import unwrap
 from exact.bounds import MATTERS, warn
 from exact.engine.chain import explore
 from exact.limits import advising, size_limit
 from exact.policies.functions import as_rule
-from exact.policies.wrappers import unwrap
 from exact.regret import Mistake, RegretByState
 from exact.score import Recovery, Score
 from exact.solution import Solution

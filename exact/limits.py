@@ -7,9 +7,9 @@ from contextvars import ContextVar
 from decimal import Decimal
 from typing import NamedTuple
 
+from inv_envs._model.model import Model
 from inv_envs.checks import Number
 from inv_envs.errors import ConvergenceError, InputError, TooLargeError
-from inv_envs.model import Model
 
 DEFAULT_MAX_SIZE = 50_000_000
 OPERATIONS_PER_VALUE = 5_000

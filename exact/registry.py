@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 from exact.bounds import Bound
 from exact.engine import generic
+from exact.engine._optimum import Optimum
 from exact.limits import Size
-from exact.solution import Optimum
 from exact.visits import Form, View, Visits
-from inv_envs.attachments import Attachments
+from inv_envs._model.attachments import Attachments
+from inv_envs._model.model import Model
 from inv_envs.errors import InputError, unknown
-from inv_envs.model import Model
 
 
 class Solver(NamedTuple):

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exact import pickling
+from exact.engine._rules import Rule
 from exact.engine.chain import Chain, explore
 from exact.engine.expectations import expected_info
 from exact.engine.numerics import ROUNDING
 from exact.engine.occupancy import occupancy, state_values
 from exact.engine.successors import Box
 from exact.limits import advising, max_size, size_limit
-from exact.policies.rules import Rule
 from exact.registry import solver_of
 from exact.regret import Mistake, RegretByState
 from exact.solution import Solution

@@ -7,23 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from exact._wrappers.batches import shown
+from exact._wrappers.trials import Player
+from exact._wrappers.unwrapping import Stack, Unwrapped, take_apart
+from exact._wrappers.views import View
+from exact.engine._rules import Lottery, Rule
 from exact.policies.agents import AgentPlayer, agent_view, is_recurrent, rule_in
-from exact.policies.batches import shown
 from exact.policies.functions import FunctionRule, check_fit, is_agent, state_rule
 from exact.policies.policy import Declared
-from exact.policies.rules import Lottery, Rule
-from exact.policies.trials import Player
-from exact.policies.views import View
-from exact.policies.wrappers import Stack, Unwrapped, take_apart
 from exact.progress import progress
+from inv_envs._loops.batch import Batch
+from inv_envs._loops.binding import can_tabulate
+from inv_envs._loops.counting import StepLimitError
+from inv_envs._model.criteria import Average, Discounted
+from inv_envs._model.model import Model
 from inv_envs.arrays import Floats
 from inv_envs.checks import COUNT, Integer, Number, OrNone
-from inv_envs.compiling.batch import Batch
-from inv_envs.compiling.binding import can_tabulate
-from inv_envs.counting import StepLimitError
-from inv_envs.criteria import Average, Discounted
 from inv_envs.errors import InputError, PolicyError
-from inv_envs.model import Model
 
 LAST_WEIGHT = 1e-6
 """A discounted episode runs until a reward weighs this little."""

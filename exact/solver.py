@@ -6,18 +6,19 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from exact._wrappers.unwrapping import model_of, unwrap
 from exact.bounds import MATTERS, Bound, warn
 from exact.engine import generic
+from exact.engine._optimum import Optimum
 from exact.engine.chain import explore
 from exact.engine.occupancy import occupancy
 from exact.limits import Size, advising, check_size, size_limit
-from exact.policies.wrappers import model_of, unwrap
 from exact.registry import solver_of
-from exact.solution import Optimum, Solution
+from exact.solution import Solution
+from inv_envs._checking.checking import ensure_checked
+from inv_envs._model.model import Model
 from inv_envs.checks import Choice
 from inv_envs.errors import TooLargeError
-from inv_envs.model import Model
-from inv_envs.own.checking import ensure_checked
 
 
 def solve(env: Any, *, method: str = "fast", max_size: float | None = None) -> Solution:

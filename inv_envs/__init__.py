@@ -1,9 +1,13 @@
 """Gymnasium environments for inventory control. Importing this package registers their ids."""
 
 from inv_envs import models, moved
+from inv_envs._envs.env import InventoryEnv
+from inv_envs._envs.vector import InventoryVectorEnv
+from inv_envs._model.criteria import Average, Discounted, Finite
+from inv_envs._model.fields import Field, countdown
+from inv_envs._model.model import Model
+from inv_envs._model.noise import Independent, Joint, on_lattice
 from inv_envs.checks import param
-from inv_envs.criteria import Average, Discounted, Finite
-from inv_envs.env import InventoryEnv
 from inv_envs.errors import (
     CoarseLatticeWarning,
     ConvergenceError,
@@ -15,9 +19,6 @@ from inv_envs.errors import (
     TooLargeError,
 )
 from inv_envs.families import Family, family
-from inv_envs.fields import Field, countdown
-from inv_envs.model import Model
-from inv_envs.noise import Independent, Joint, on_lattice
 from inv_envs.registry import (
     check_model,
     ids,
@@ -27,7 +28,6 @@ from inv_envs.registry import (
     register,
     unpack_model,
 )
-from inv_envs.vector import InventoryVectorEnv
 
 __version__ = "0.2.0"
 

@@ -17,7 +17,7 @@ from inv_envs.errors import InputError, unknown
 
 
 class Distribution:
-    """A law on the real line, in the paper's units. `inv_envs.noise.on_lattice` rounds it."""
+    """A law on the real line, in the paper's units. `inv_envs.on_lattice` rounds it."""
 
     kind: ClassVar[str]
     checks: ClassVar[dict[str, Check]]

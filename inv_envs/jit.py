@@ -11,9 +11,9 @@ import numba
 import numpy as np
 from numba.extending import overload, register_jitable
 
+from inv_envs._compiler.dependencies import closure, digest, state_of
+from inv_envs._compiler.internals import NO_COUNTING, keep_on_disk, tuple_setitem
 from inv_envs.arrays import Point
-from inv_envs.compiling.dependencies import closure, digest, state_of
-from inv_envs.compiling.internals import NO_COUNTING, keep_on_disk, tuple_setitem
 
 T = TypeVar("T")
 N = TypeVar("N", int, float)

@@ -1,10 +1,12 @@
-"""The module paths of earlier releases, which still import.
+"""The module paths and names of earlier releases, which still import.
 
-An old path gives the very module object of its new path, and loads it only on use.
+An old path gives the very module object of its new path, and loads it only on use. Stored pickles
+and saved agents name their classes by path, so they open through the same tables.
 """
 
 import importlib
 import importlib.util
+import pkgutil
 import sys
 from collections.abc import Callable
 from importlib.machinery import ModuleSpec
@@ -12,9 +14,9 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
-    "inv_envs.batch": "inv_envs.compiling.batch",
-    "inv_envs.intrinsics": "inv_envs.compiling.intrinsics",
-    "inv_envs.kernels": "inv_envs.compiling.binding",
+    "inv_envs.batch": "inv_envs._loops.batch",
+    "inv_envs.intrinsics": "inv_envs._compiler.intrinsics",
+    "inv_envs.kernels": "inv_envs._loops.binding",
     "inv_envs.models.demand_drop": "inv_envs.models.shared.demand_drop",
     "inv_envs.models.make_to_stock": "inv_envs.models.shared.make_to_stock",
     "inv_envs.models.priority": "inv_envs.models.shared.priority",
@@ -28,16 +30,16 @@ MOVED = {
     "exact.successors": "exact.engine.successors",
     "exact.adapters": "exact.policies.functions",
     "exact.agents": "exact.policies.agents",
-    "exact.rules": "exact.policies.rules",
+    "exact.rules": "exact.engine._rules",
     "exact.tables": "exact.policies.tables",
-    "exact.unwrap": "exact.policies.wrappers",
+    "exact.unwrap": "exact._wrappers.unwrapping",
     "exact.maps": "exact.pictures.maps",
     "exact.panels": "exact.pictures.panels",
     "exact.models.demand_drop": "exact.models.shared.demand_drop",
     "exact.models.make_to_stock": "exact.models.shared.make_to_stock",
     "exact.models.priority": "exact.models.shared.priority",
     "baselines.jobs": "baselines.benchmark.jobs",
-    "baselines.results": "baselines.benchmark.results",
+    "baselines.results": "baselines._results",
     "baselines.suite": "baselines.benchmark.suite",
     "train.sweep": "baselines.benchmark.sweep",
     "train.leaderboard": "train.report.leaderboard",
@@ -46,29 +48,99 @@ MOVED = {
     "train.instances": "train.shared.instances",
     "train.policies": "train.shared.policies",
     "train.values": "train.shared.values",
+    "inv_envs.env": "inv_envs._envs.env",
+    "inv_envs.vector": "inv_envs._envs.vector",
+    "inv_envs.options": "inv_envs._envs.options",
+    "inv_envs.render": "inv_envs._envs.render",
+    "inv_envs.callers": "inv_envs._envs.callers",
+    "inv_envs.encoding": "inv_envs._encoding.encoding",
+    "inv_envs.features": "inv_envs._encoding.features",
+    "inv_envs.lookup": "inv_envs._encoding.lookup",
+    "inv_envs.scalar": "inv_envs._encoding.scalar",
+    "inv_envs.compiling.coding": "inv_envs._encoding.coding",
+    "inv_envs.compiling.binding": "inv_envs._loops.binding",
+    "inv_envs.compiling.translation": "inv_envs._loops.translation",
+    "inv_envs.compiling.guards": "inv_envs._loops.safe_steps",
+    "inv_envs.compiling.freezing": "inv_envs._loops.freezing",
+    "inv_envs.compiling.batch": "inv_envs._loops.batch",
+    "inv_envs.compiling.spans": "inv_envs._loops.spans",
+    "inv_envs.counting": "inv_envs._loops.counting",
+    "inv_envs.own.checking": "inv_envs._checking.checking",
+    "inv_envs.own.structure": "inv_envs._checking.structure",
+    "inv_envs.own.guarding": "inv_envs._checking.checked_step",
+    "inv_envs.own.playing": "inv_envs._checking.playing",
+    "inv_envs.own.loading": "inv_envs._sources.loading",
+    "inv_envs.own.packing": "inv_envs._sources.packing",
+    "inv_envs.model": "inv_envs._model.model",
+    "inv_envs.fields": "inv_envs._model.fields",
+    "inv_envs.criteria": "inv_envs._model.criteria",
+    "inv_envs.noise": "inv_envs._model.noise",
+    "inv_envs.copula": "inv_envs._model.copula",
+    "inv_envs.own.declarations": "inv_envs._model.declarations",
+    "inv_envs.attachments": "inv_envs._model.attachments",
+    "inv_envs.story": "inv_envs._model.story",
+    "inv_envs.varying": "inv_envs._model.varying",
+    "inv_envs.compiling.dependencies": "inv_envs._compiler.dependencies",
+    "inv_envs.compiling.internals": "inv_envs._compiler.internals",
+    "inv_envs.compiling.intrinsics": "inv_envs._compiler.intrinsics",
+    "inv_envs.own.blame": "inv_envs._compiler.blame",
+    "exact.policies.wrappers": "exact._wrappers.unwrapping",
+    "exact.policies.copies": "exact._wrappers.copies",
+    "exact.policies.rig": "exact._wrappers.runner",
+    "exact.policies.lanes": "exact._wrappers.as_vector",
+    "exact.policies.trials": "exact._wrappers.trials",
+    "exact.policies.views": "exact._wrappers.views",
+    "exact.policies.statistics": "exact._wrappers.statistics",
+    "exact.policies.batches": "exact._wrappers.batches",
+    "exact.policies.rules": "exact.engine._rules",
+    "baselines.benchmark.results": "baselines._results",
+    "baselines.sb3.pooled": "baselines.sb3._pooled.learner",
+    "baselines.sb3.pooling": "baselines.sb3._pooled.pooling",
+    "baselines.sb3.rollouts": "baselines.sb3._pooled.rollouts",
+    "baselines.sb3.choosing": "baselines.sb3._pooled.choosing",
 }
+
+_RENAMED: dict[str, dict[str, str]] = {
+    "exact.solution": {"_unpickle_optimum": "exact.engine._optimum:_unpickle_optimum"},
+}
+"""By today's path of a module, the released names that have left it, and where each is now.
+
+What only the promise keeps alive is in a package's `_retired`.
+"""
+
+_EMPTIED = ("inv_envs.compiling", "inv_envs.own")
+"""Folders whose files have all moved."""
 
 
 class Aliases:
     """The import system's finder and loader for `MOVED`."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+        if name not in MOVED and name not in _EMPTIED:
+            return None
+        return ModuleSpec(name, self, is_package=name in _EMPTIED)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
+        name = module.__name__
+        if name in MOVED:
+            module = sys.modules[name] = importlib.import_module(MOVED[name])
+        vars(module).setdefault("__getattr__", submodules(module.__name__))
 
 
-def submodules(package: str) -> Callable[[str], ModuleType]:
-    """A package's `__getattr__`, which imports a submodule, moved or not, when it is first read."""
+def submodules(package: str) -> Callable[[str], Any]:
+    """A module's `__getattr__`, which loads a name that has left it, or a submodule, on use."""
 
-    def load(name: str) -> ModuleType:
-        if name.startswith("_") or importlib.util.find_spec(f"{package}.{name}") is None:
+    def load(name: str) -> Any:
+        if name in _RENAMED.get(package, ()):
+            return pkgutil.resolve_name(_RENAMED[package][name])
+        path = f"{package}.{name}"
+        is_folder = "__path__" in vars(sys.modules[package])
+        if name.startswith("_") or not is_folder or importlib.util.find_spec(path) is None:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return importlib.import_module(f"{package}.{name}")
+        return importlib.import_module(path)
 
     return load
 

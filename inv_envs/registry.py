@@ -22,10 +22,11 @@ from typing import Any
 
 import gymnasium as gym
 
+from inv_envs._checking import checking
+from inv_envs._model.model import Model
+from inv_envs._sources import loading, packing
 from inv_envs.errors import InputError, unknown
-from inv_envs.model import Model
 from inv_envs.models import BUILT_IN
-from inv_envs.own import checking, loading, packing
 
 AnyModel = str | os.PathLike[str] | type[Model] | Model | Mapping[str, Any]
 """A name, a model class, a model, or the data from `pack_model`."""
@@ -169,7 +170,7 @@ def check_model(model: AnyModel, **keywords: Any) -> None:
     Raises:
         ModelError: An `InputError` that names the cause, with your line where there is one.
     """
-    from inv_envs.compiling.binding import Compiled, can_tabulate
+    from inv_envs._loops.binding import Compiled, can_tabulate
 
     is_one = keywords or isinstance(model, Model)
     for given in [keywords] if is_one else [{"preset": name} for name in presets(model)]:
@@ -241,7 +242,7 @@ def blank_model(packed: Mapping[str, Any]) -> Model:
 def companion(model: Model | type[Model], package: str) -> ModuleType | None:
     """The module of `package` that has the same name as a built-in model's own module.
 
-    Kept for programs written against 0.1; the packages use `inv_envs.attachments`.
+    Kept for programs written against 0.1; the packages use `inv_envs._model.attachments`.
     """
     owner = model if isinstance(model, type) else type(model)
     parent, _, name = owner.__module__.rpartition(".")
@@ -276,8 +277,8 @@ def _register_with_gymnasium(env_id: str, **keywords: Any) -> None:
     try:
         gym.register(
             env_id,
-            entry_point="inv_envs.env:InventoryEnv",
-            vector_entry_point="inv_envs.vector:make_vector_env",
+            entry_point="inv_envs._envs.env:InventoryEnv",
+            vector_entry_point="inv_envs._envs.vector:make_vector_env",
             kwargs=keywords,
             # The env enforces the order itself, and each wrapper would slow every step.
             order_enforce=False,

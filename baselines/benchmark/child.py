@@ -15,15 +15,15 @@ from pathlib import Path
 from typing import Any
 
 import inv_envs
+from baselines._results import picture
 from baselines.benchmark.instances import Instance
 from baselines.benchmark.learners import Learner
-from baselines.benchmark.results import picture
 from baselines.benchmark.running import run
 from baselines.benchmark.tracks import TRACKS
 from baselines.recipes import Recipe
+from inv_envs._sources.loading import explain
 from inv_envs.errors import InvEnvsError
 from inv_envs.files import dumps
-from inv_envs.own.loading import explain
 
 
 def main() -> None:

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import exact
 import inv_envs
+from baselines._results import Result
 from baselines.benchmark import running
 from baselines.benchmark.instances import Instance
 from baselines.benchmark.learners import Learner
-from baselines.benchmark.results import Result
 from baselines.benchmark.tracks import TRACKS
 from baselines.recipes import Recipe, recipe
 from inv_envs.errors import InvEnvsError

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from inv_envs._encoding.encoding import ACTION_ENCODINGS
+from inv_envs._sources import loading
 from inv_envs.checks import COUNT, Choice, Flag, OrNone
-from inv_envs.encoding import ACTION_ENCODINGS
 from inv_envs.errors import InputError, unknown
-from inv_envs.own import loading
 
 _ENCODING = {"actions": Choice(*ACTION_ENCODINGS), "normalize": Flag(), "time_limit": OrNone(COUNT)}
 

@@ -15,12 +15,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import inv_envs
+from baselines._results import Result, heuristics_of
 from baselines.benchmark import references, sweep
 from baselines.benchmark.jobs import Job
-from baselines.benchmark.results import Result, heuristics_of
 from baselines.benchmark.scores import SuiteScore
 from baselines.benchmark.tracks import TRACKS, track_named
-from inv_envs.own.loading import explain
+from inv_envs._sources.loading import explain
 
 ABLATION = {
     "no_features": "the features, so that it sees only the scaled state",

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from baselines._results import Result
 from baselines.benchmark.instances import Instance
-from baselines.benchmark.results import Result
 from baselines.benchmark.scores import SuiteScore
 from baselines.benchmark.tracks import track_named
 from inv_envs.errors import InvEnvsError

@@ -13,14 +13,14 @@ import numpy as np
 import exact
 import inv_envs
 from baselines import tabular
+from baselines._results import Result, heuristics_of, versions
 from baselines.benchmark import references
 from baselines.benchmark.instances import Instance
 from baselines.benchmark.learners import Learner
-from baselines.benchmark.results import Result, heuristics_of, versions
 from baselines.benchmark.scores import LEAST_GAP, MOST_GAP
 from baselines.benchmark.tracks import Track
 from baselines.recipes import Recipe
-from inv_envs.counting import count_steps
+from inv_envs._loops.counting import count_steps
 from inv_envs.families.definition import OUTSIDE
 
 SIMULATION = {"episodes": 4_000, "steps": 6_000}

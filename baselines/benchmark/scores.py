@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines._results import Result
 from baselines.benchmark.instances import Instance
-from baselines.benchmark.results import Result
 from baselines.benchmark.tracks import TRACKS
 from inv_envs.arrays import Floats
 from inv_envs.errors import InputError

@@ -11,17 +11,17 @@ from concurrent import futures
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from baselines._results import Result, picture
 from baselines.benchmark.cluster import on_cluster
 from baselines.benchmark.instances import Instance
 from baselines.benchmark.jobs import Job
 from baselines.benchmark.learners import Learner
-from baselines.benchmark.results import Result, picture
 from baselines.benchmark.scores import SuiteScore
 from baselines.benchmark.tracks import track_named
 from baselines.recipes import canonical
+from inv_envs._sources.loading import explain
 from inv_envs.errors import InputError, InvEnvsError
 from inv_envs.files import read_text, write_atomic
-from inv_envs.own.loading import explain
 
 COMPARED = tuple(map(Instance, ("TwoMarket-v0", "LostSales-v0", "PriorityDemand-v0")))
 RIVALS = ("a2c", "dqn", "sac", "maskable_ppo", "untuned_ppo")

@@ -6,9 +6,9 @@ import numpy as np
 
 from baselines.catalogue import baseline, register
 from baselines.models import periodic_levels as given
+from exact.engine._rules import Rule, as_actions
 from exact.models.backorder_rationing import algorithms, critical_levels, solve, solve_nds
 from exact.models.backorder_rationing.solver import follow
-from exact.policies.rules import Rule, as_actions
 from inv_envs.arrays import Floats, Ints
 from inv_envs.checks import is_list
 from inv_envs.models.backorder_rationing import BackorderRationing

@@ -8,8 +8,8 @@ import numpy as np
 
 from baselines.catalogue import baseline, register
 from baselines.models.periodic_levels import in_period, in_steps
+from exact.engine._rules import Rule, as_actions
 from exact.models.contract_manufacturer import NEVER, Plan, Planner, plans, solver
-from exact.policies.rules import Rule, as_actions
 from exact.progress import progress
 from inv_envs.arrays import Ints
 from inv_envs.checks import COUNT, Integer

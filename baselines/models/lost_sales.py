@@ -10,10 +10,10 @@ import numpy as np
 
 from baselines.catalogue import baseline, register
 from baselines.models.periodic_levels import level as read_level
+from exact.engine._rules import Rule, as_actions
 from exact.models.lost_sales import best_base_stock, best_capped, best_constant_order
 from exact.models.lost_sales.basics import Capped
 from exact.models.lost_sales.myopic import myopic_2_orders, myopic_orders
-from exact.policies.rules import Rule, as_actions
 from inv_envs.checks import Integer, OrNone
 from inv_envs.errors import InputError
 from inv_envs.models.lost_sales import LostSales

@@ -5,9 +5,9 @@ from typing import Any
 
 from baselines.catalogue import baseline, register
 from baselines.models.make_to_stock_levels import whole_levels
+from exact.engine._rules import Rule
 from exact.models.make_to_stock_backorders import level_rule, solve
 from exact.models.shared.make_to_stock import as_levels, checked_levels
-from exact.policies.rules import Rule
 from exact.solver import optimum_of
 from inv_envs.errors import InputError
 from inv_envs.models.make_to_stock_backorders import MakeToStockBackorders

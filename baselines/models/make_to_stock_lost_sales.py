@@ -7,9 +7,9 @@ import numpy as np
 
 from baselines.catalogue import baseline, register
 from baselines.models.make_to_stock_levels import whole_levels
+from exact.engine._rules import Rule, as_actions
 from exact.models.make_to_stock_lost_sales import solve
 from exact.models.shared.make_to_stock import as_levels, checked_levels
-from exact.policies.rules import Rule, as_actions
 from exact.solver import optimum_of
 from inv_envs.arrays import Ints
 from inv_envs.models.make_to_stock_lost_sales import MakeToStockLostSales

@@ -6,9 +6,9 @@ import numpy as np
 
 from baselines.catalogue import baseline, register
 from baselines.models.periodic_levels import in_period, in_steps
+from exact.engine._rules import Lottery, Rule, as_actions
 from exact.engine.numerics import first_max
 from exact.models.multi_sourcing.solver import best_supplier, choice_worths, schedule_value
-from exact.policies.rules import Lottery, Rule, as_actions
 from exact.progress import progress
 from inv_envs.arrays import Ints
 from inv_envs.models.multi_sourcing import MultiSourcing

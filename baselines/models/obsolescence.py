@@ -12,6 +12,7 @@ from baselines.models.timetables import (
     one_level,
     timetable,
 )
+from exact.engine._rules import Rule, as_actions
 from exact.models.obsolescence import (
     best_switch_at_drop,
     fixed_level,
@@ -19,7 +20,6 @@ from exact.models.obsolescence import (
     switching_costs,
 )
 from exact.models.shared.demand_drop import first_min, myopic_levels
-from exact.policies.rules import Rule, as_actions
 from inv_envs.arrays import Ints
 from inv_envs.checks import Integer, Number
 from inv_envs.models.obsolescence import Obsolescence

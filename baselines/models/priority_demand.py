@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.catalogue import baseline, register
 from baselines.models.periodic_levels import ss_levels
+from exact.engine._rules import Rule
 from exact.models.priority_demand import (
     has_myopic_levels,
     meets_weak_condition,
@@ -15,7 +16,6 @@ from exact.models.priority_demand import (
     rule_of,
 )
 from exact.models.shared.priority import meets_assumptions, periods_of, ss_orders
-from exact.policies.rules import Rule
 from inv_envs.arrays import Ints
 from inv_envs.models.priority_demand import PriorityDemand
 

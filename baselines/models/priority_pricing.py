@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.catalogue import baseline, register
 from baselines.models import periodic_levels as given
+from exact.engine._rules import Rule
 from exact.engine.numerics import first_max
 from exact.models.priority_pricing import extra_order_points, plan, pricing, rule_of
 from exact.models.shared.priority import (
@@ -16,7 +17,6 @@ from exact.models.shared.priority import (
     next_unit_cost,
     ss_orders,
 )
-from exact.policies.rules import Rule
 from exact.progress import progress
 from inv_envs.arrays import Ints
 from inv_envs.checks import is_list

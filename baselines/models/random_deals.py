@@ -7,8 +7,8 @@ import numpy as np
 
 from baselines.catalogue import baseline, register
 from baselines.models.periodic_levels import level
+from exact.engine._rules import Rule, as_actions
 from exact.models.random_deals import Levels, best_levels, candidates
-from exact.policies.rules import Rule, as_actions
 from inv_envs.arrays import Ints
 from inv_envs.models.random_deals import RandomDeals
 

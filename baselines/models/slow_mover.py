@@ -13,9 +13,9 @@ from baselines.models.timetables import (
     one_level,
     timetable,
 )
+from exact.engine._rules import Rule, as_actions
 from exact.models.shared.demand_drop import first_min, myopic_levels
 from exact.models.slow_mover import steady_start_best_advance, switching_costs
-from exact.policies.rules import Rule, as_actions
 from inv_envs.checks import NON_NEGATIVE
 from inv_envs.models.slow_mover import SlowMover
 

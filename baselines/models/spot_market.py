@@ -6,8 +6,8 @@ import numpy as np
 
 from baselines.catalogue import baseline, register
 from baselines.models.periodic_levels import in_period, in_steps
+from exact.engine._rules import Rule, as_actions
 from exact.models.spot_market import bounds, solve
-from exact.policies.rules import Rule, as_actions
 from inv_envs.arrays import Ints
 from inv_envs.errors import InputError
 from inv_envs.jit import at

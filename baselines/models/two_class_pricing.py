@@ -8,10 +8,10 @@ import numpy as np
 
 from baselines.catalogue import baseline, register
 from baselines.models import periodic_levels as given
+from exact.engine._rules import Rule
 from exact.limits import Size, check_size
 from exact.models.two_class_pricing import Myopic, size
 from exact.models.two_class_pricing.solver import Period, staged
-from exact.policies.rules import Rule
 from exact.progress import backwards
 from inv_envs.arrays import Ints
 from inv_envs.distributions import Distribution, Gamma

@@ -6,8 +6,8 @@ import numpy as np
 
 from baselines.catalogue import baseline, register
 from baselines.models.periodic_levels import in_period, in_steps
+from exact.engine._rules import Rule, as_actions
 from exact.models.two_market import newsvendor_level, retention_estimate, solve
-from exact.policies.rules import Rule, as_actions
 from inv_envs.arrays import Ints
 from inv_envs.models.two_market import TwoMarket
 

@@ -9,12 +9,12 @@ if not all(map(find_spec, ("torch", "stable_baselines3", "sb3_contrib", "pytorch
         'Agents need the train extra. In a clone of inv-envs, run: pip install ".[train]"'
     )
 
+from baselines.sb3._pooled.learner import PooledPPO
 from baselines.sb3.agents import build_agent
 from baselines.sb3.callbacks import GapCallback
 from baselines.sb3.groups import GroupRolloutBuffer
 from baselines.sb3.loading import load_agent
 from baselines.sb3.ordinal import OrdinalPolicy, heads_for
-from baselines.sb3.pooled import PooledPPO
 from baselines.sb3.runs import Run
 from baselines.sb3.training import Trained, train
 from baselines.sb3.vec_env import Sb3VecEnv, make_vec_env

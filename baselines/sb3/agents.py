@@ -11,16 +11,16 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 
 from baselines.recipes import Recipe
+from baselines.sb3._pooled.learner import PooledPPO
 from baselines.sb3.groups import GroupRolloutBuffer
 from baselines.sb3.loading import load_agent as load_agent  # its first home
 from baselines.sb3.ordinal import OrdinalPolicy, heads_for
-from baselines.sb3.pooled import PooledPPO
 from baselines.sb3.soap import Soap
 from baselines.sb3.vec_env import Sb3VecEnv, make_vec_env
+from inv_envs._model.model import Model
 from inv_envs.errors import InputError, unknown
 from inv_envs.families import Family
 from inv_envs.families.encoding import MemberEncoding
-from inv_envs.model import Model
 from inv_envs.registry import id_of, pack_model
 
 CLASSES: dict[str, Any] = {

@@ -9,8 +9,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 import exact
 from baselines.sb3.critics import Budget, CriticError, critic_error
+from exact._wrappers.unwrapping import unwrap
 from exact.policies.functions import as_rule
-from exact.policies.wrappers import unwrap
 from exact.progress import progress
 from inv_envs.checks import COUNT, Flag, OrNone
 from inv_envs.errors import InvEnvsError, TooLargeError

@@ -23,15 +23,15 @@ from stable_baselines3.common.distributions import (
 )
 
 import exact
+from baselines.sb3._pooled.learner import PooledPPO
 from baselines.sb3.ordinal import OrdinalDistribution
-from baselines.sb3.pooled import PooledPPO
+from exact._wrappers.runner import Rig
+from exact._wrappers.trials import trial
+from exact._wrappers.unwrapping import is_watcher, layers_of, unwrap
+from exact._wrappers.views import View
+from exact.engine._rules import Lottery
 from exact.engine.chain import explore
 from exact.policies.agents import agent_view, first_action, is_recurrent
-from exact.policies.rig import Rig
-from exact.policies.rules import Lottery
-from exact.policies.trials import trial
-from exact.policies.views import View
-from exact.policies.wrappers import is_watcher, layers_of, unwrap
 from inv_envs.arrays import Floats, Ints
 from inv_envs.errors import PolicyError, TooLargeError
 

@@ -13,7 +13,7 @@ import sb3_contrib
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from baselines.sb3.pooled import PooledPPO
+from baselines.sb3._pooled.learner import PooledPPO
 from exact.policies.neighbours import importing_from
 from inv_envs.errors import InputError, InvEnvsError
 

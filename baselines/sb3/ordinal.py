@@ -18,9 +18,9 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 from torch.nn.functional import logsigmoid
 
-from inv_envs.compiling.batch import action_ranges
-from inv_envs.encoding import Encoding, Layout
-from inv_envs.env import InventoryEnv
+from inv_envs._encoding.encoding import Encoding, Layout
+from inv_envs._envs.env import InventoryEnv
+from inv_envs._loops.batch import action_ranges
 from inv_envs.errors import unknown
 from inv_envs.families.encoding import Spans
 

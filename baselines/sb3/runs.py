@@ -9,7 +9,7 @@ import gymnasium as gym
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 import exact
-from baselines.benchmark.results import Result
+from baselines._results import Result
 from baselines.sb3.agents import load_agent
 from baselines.sb3.callbacks import GapPoint
 from exact import pictures

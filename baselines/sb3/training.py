@@ -13,14 +13,14 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 
 import exact
 from baselines import recipes
-from baselines.benchmark.results import Result
+from baselines._results import Result
 from baselines.sb3.agents import build_agent
 from baselines.sb3.callbacks import ProgressCallback
 from baselines.sb3.learning import SEED, fit, gaps_for, one_thread
 from baselines.sb3.runs import fill_folder
+from inv_envs._model.model import Model
 from inv_envs.errors import InputError
 from inv_envs.files import atomic_folder
-from inv_envs.model import Model
 from inv_envs.registry import id_of, make_model
 
 

@@ -10,13 +10,14 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from inv_envs import Family, callers, family
+from inv_envs import Family, family
+from inv_envs._envs import callers
+from inv_envs._envs.vector import InventoryVectorEnv
 from inv_envs.arrays import Bools, Floats, Ints
 from inv_envs.checks import COUNT, Flag
 from inv_envs.errors import InputError
 from inv_envs.families.vector import FamilyVectorEnv
 from inv_envs.registry import AnyModel
-from inv_envs.vector import InventoryVectorEnv
 
 
 class Endings(NamedTuple):

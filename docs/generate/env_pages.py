@@ -11,9 +11,9 @@ import exact
 import inv_envs
 from docs.generate.markdown import DOCS, code, fill, prose, table
 from inv_envs import Model
+from inv_envs._model.story import HEADINGS, story
+from inv_envs._model.varying import rounded
 from inv_envs.files import write_atomic
-from inv_envs.story import HEADINGS, story
-from inv_envs.varying import rounded
 from train.cli import output
 from train.shared import formatting
 from train.shared.descriptions import describe

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import inv_envs
 from docs.generate.markdown import DOCS, code, prose, table
+from inv_envs._model.story import story
 from inv_envs.models import BUILT_IN
-from inv_envs.story import story
 from train.reproduce import records
 from train.reproduce.figures import FIGURES
 

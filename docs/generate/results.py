@@ -14,8 +14,8 @@ from baselines.benchmark.publish import ABLATION, ABLATION_SEEDS
 from baselines.benchmark.sweep import COMPARED, RIVALS
 from baselines.catalogue import catalogue
 from docs.generate.markdown import DOCS, code, prose, table
+from inv_envs._model.story import story
 from inv_envs.models import BUILT_IN
-from inv_envs.story import story
 from train.report import count, money, tables
 from train.report.charts import short_percent
 from train.report.leaderboard import Row

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from exact.engine._rules import Lottery, Rule
 from exact.engine.numbering import Numbering
 from exact.engine.successors import Box, successors
 from exact.limits import Size, check_size, max_operations
-from exact.policies.rules import Lottery, Rule
 from exact.progress import progress
+from inv_envs._model.model import Model
 from inv_envs.arrays import Floats, Ints
-from inv_envs.model import Model
 
 WAVE = 65_536
 """The most states that a rule is asked about at once."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from exact.engine.chain import Chain, waves
 from exact.progress import progress
+from inv_envs._compiler.intrinsics import as_floats
+from inv_envs._loops.binding import Compiled, Laws, Shapes, noise_index, row, transition
 from inv_envs.arrays import Floats, Ints
-from inv_envs.compiling.binding import Compiled, Laws, Shapes, noise_index, row, transition
-from inv_envs.compiling.intrinsics import as_floats
 
 
 def expected_info(chain: Chain, weights: Floats) -> dict[str, float]:

@@ -14,6 +14,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from exact.engine._optimum import Optimum
+from exact.engine._rules import Lottery, every_action
 from exact.engine.chain import Chain, explore
 from exact.engine.convergence import Convergence
 from exact.engine.linear import Equations
@@ -27,14 +29,12 @@ from exact.engine.numerics import (
 from exact.engine.occupancy import NEVER_ENDS
 from exact.engine.successors import Box
 from exact.limits import Size, TooSlowError, check_size, max_operations
-from exact.policies.rules import Lottery, every_action
 from exact.progress import progress
-from exact.solution import Optimum
+from inv_envs._model.criteria import Average, Finite
+from inv_envs._model.model import Model
 from inv_envs.arrays import Floats, Ints
-from inv_envs.criteria import Average, Finite
 from inv_envs.errors import InputError
 from inv_envs.jit import compiled
-from inv_envs.model import Model
 
 PATIENCE = 500
 """A chain that needs more sweeps than this mixes slowly."""

@@ -7,14 +7,14 @@ solved on the afterstates, which are often far fewer than the states.
 import numpy as np
 from scipy import sparse
 
+from exact.engine._rules import Rule
 from exact.engine.chain import Chain, explore
 from exact.engine.linear import Equations
 from exact.engine.long_run import LongRun, closed_classes
-from exact.policies.rules import Rule
+from inv_envs._model.criteria import Average, Discounted
+from inv_envs._model.model import Model
 from inv_envs.arrays import Floats
-from inv_envs.criteria import Average, Discounted
 from inv_envs.errors import InputError
-from inv_envs.model import Model
 
 NEVER_ENDS = "The model is Finite, but its clock does not always run down to 0."
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exact.engine.numbering import scramble
-from inv_envs.arrays import Floats, Ints
-from inv_envs.compiling.binding import (
+from inv_envs._compiler.intrinsics import as_ints
+from inv_envs._loops.binding import (
     Compiled,
     Laws,
     Shapes,
@@ -17,9 +17,9 @@ from inv_envs.compiling.binding import (
     row,
     transition,
 )
-from inv_envs.compiling.intrinsics import as_ints
+from inv_envs._model.model import Model
+from inv_envs.arrays import Floats, Ints
 from inv_envs.errors import InputError, TooLargeError
-from inv_envs.model import Model
 
 CHUNK = 1_000_000
 """The most successors that are held at once."""

@@ -15,6 +15,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from exact.engine._optimum import Optimum
+from exact.engine._rules import as_actions
 from exact.engine.numerics import tie_margin
 from exact.limits import Size
 from exact.models.shared.priority import (
@@ -30,9 +32,7 @@ from exact.models.shared.priority import (
     recover_orders,
     supplies_after,
 )
-from exact.policies.rules import as_actions
 from exact.registry import register_solver
-from exact.solution import Optimum
 from exact.visits import Form, View, Visits
 from inv_envs.arrays import Floats, Ints
 from inv_envs.errors import InputError

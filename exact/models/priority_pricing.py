@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from exact.engine._optimum import Optimum
+from exact.engine._rules import as_actions
 from exact.engine.numerics import first_max
 from exact.limits import Size
 from exact.models.shared.periodic_fits import usual_prices
@@ -29,9 +31,7 @@ from exact.models.shared.priority import (
     recover_orders,
     supplies_after,
 )
-from exact.policies.rules import as_actions
 from exact.registry import register_solver
-from exact.solution import Optimum
 from exact.visits import Form, View, Visits, fit_level
 from inv_envs.arrays import Floats, Ints
 from inv_envs.jit import at

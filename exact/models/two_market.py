@@ -17,13 +17,13 @@ from typing import Any
 
 import numpy as np
 
+from exact.engine._optimum import Optimum
+from exact.engine._rules import as_actions
 from exact.engine.numerics import first_max, tie_margin, window_max
 from exact.limits import Size
 from exact.models.shared.periodic_fits import fit_ceiling, fit_target
-from exact.policies.rules import as_actions
 from exact.progress import backwards
 from exact.registry import register_solver
-from exact.solution import Optimum
 from exact.visits import Form, View, Visits
 from inv_envs.arrays import Floats, Ints
 from inv_envs.jit import at, compiled

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from exact.engine._rules import Lottery, Rule
 from exact.engine.successors import Box
-from exact.policies.rules import Lottery, Rule
 from exact.registry import solver_of
 from exact.visits import View, Visits
+from inv_envs._model.fields import Field
+from inv_envs._model.model import Model
 from inv_envs.arrays import Bools, Floats, Ints
 from inv_envs.errors import InputError
-from inv_envs.fields import Field
-from inv_envs.model import Model
 
 TAIL = 0.002
 """The share of the visits that may fall beyond each end of an axis."""

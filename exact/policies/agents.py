@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from exact.policies.batches import numbers
-from exact.policies.rig import WrapperError, has_statistics, names_of, normalisers
-from exact.policies.rules import Rule
-from exact.policies.statistics import AS_IT_IS, check_statistics, is_blank, shows_normalising
-from exact.policies.trials import agree
-from exact.policies.views import View
-from exact.policies.wrappers import Stack, Unwrapped, layers_of
+from exact._wrappers.batches import numbers
+from exact._wrappers.runner import WrapperError, has_statistics, names_of, normalisers
+from exact._wrappers.statistics import AS_IT_IS, check_statistics, is_blank, shows_normalising
+from exact._wrappers.trials import agree
+from exact._wrappers.unwrapping import Stack, Unwrapped, layers_of
+from exact._wrappers.views import View
+from exact.engine._rules import Rule
+from inv_envs._encoding.encoding import ACTION_ENCODINGS, Encoding
+from inv_envs._envs.callers import warn_if_observations_are_cut
+from inv_envs._model.model import Model
 from inv_envs.arrays import Ints
-from inv_envs.callers import warn_if_observations_are_cut
-from inv_envs.encoding import ACTION_ENCODINGS, Encoding
 from inv_envs.errors import InputError, PolicyError
-from inv_envs.model import Model
 
 BATCH = 4096
 

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from exact._wrappers.batches import plain, row, same, shown, snapshot, stack
+from exact._wrappers.runner import WrapperError, names_of
+from exact._wrappers.unwrapping import Unwrapped
+from exact._wrappers.views import View
+from exact.engine._rules import Lottery, Rule
 from exact.policies.agents import agent_rule
-from exact.policies.batches import plain, row, same, shown, snapshot, stack
 from exact.policies.policy import Declared, Policy
-from exact.policies.rig import WrapperError, names_of
-from exact.policies.rules import Lottery, Rule
-from exact.policies.views import View
-from exact.policies.wrappers import Unwrapped
+from inv_envs._encoding.encoding import Encoding
 from inv_envs.arrays import Floats, Ints
-from inv_envs.encoding import Encoding
 from inv_envs.errors import InputError, PolicyError
 
 REPEATS = 200

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from exact import pickling
-from exact.policies.batches import plain
-from exact.policies.rules import Lottery, Rule
-from inv_envs.encoding import Encoding
+from exact._wrappers.batches import plain
+from exact.engine._rules import Lottery, Rule
+from inv_envs._encoding.encoding import Encoding
 
 
 class Policy:

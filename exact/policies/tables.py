@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from exact._wrappers.unwrapping import unwrap
+from exact.engine._rules import Lottery, Rule
 from exact.engine.chain import explore
 from exact.engine.successors import Box
 from exact.limits import Size, check_size
 from exact.policies.agents import as_trained
 from exact.policies.functions import as_rule, is_agent
 from exact.policies.policy import Policy
-from exact.policies.rules import Lottery, Rule
-from exact.policies.wrappers import unwrap
+from inv_envs._encoding.encoding import Encoding
+from inv_envs._model.fields import Field
+from inv_envs._model.model import Model
 from inv_envs.arrays import Floats, Ints
 from inv_envs.checks import Choice
-from inv_envs.encoding import Encoding
 from inv_envs.errors import InputError, PolicyError, unknown
-from inv_envs.fields import Field
 from inv_envs.files import Row, Sheet, column_name, read_sheet, write_csv
 from inv_envs.files.text import PathLike
-from inv_envs.model import Model
 
 VERSION = 1
 VERSION_COLUMN = "table_version"

@@ -12,12 +12,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from inv_envs import varying
+from inv_envs._model import varying
+from inv_envs._model.fields import Field
+from inv_envs._model.model import Model
 from inv_envs.arrays import Floats
 from inv_envs.checks import Integer, ListOf, Number
 from inv_envs.errors import InputError, InvEnvsError
-from inv_envs.fields import Field
-from inv_envs.model import Model
 from inv_envs.registry import make_model
 
 INSIDE, OUTSIDE = 15, 5

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from inv_envs._encoding.encoding import Encoding
+from inv_envs._loops.batch import action_ranges
+from inv_envs._model.model import Model
 from inv_envs.arrays import Bools, Ints
-from inv_envs.compiling.batch import action_ranges
-from inv_envs.encoding import Encoding
 from inv_envs.errors import InputError
 from inv_envs.families.definition import Family
-from inv_envs.model import Model
 
 OBSERVATION_BOUND = 1e6
 """Members have different bounds on their fields, so the shared space is simply wide."""

@@ -7,14 +7,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from inv_envs.compiling.batch import action_ranges
-from inv_envs.encoding import Encoding
-from inv_envs.env import InventoryEnv
+from inv_envs._encoding.encoding import Encoding
+from inv_envs._envs.env import InventoryEnv
+from inv_envs._loops.batch import action_ranges
+from inv_envs._model.model import Model
 from inv_envs.errors import InputError
 from inv_envs.families import definition
 from inv_envs.families.definition import Family
 from inv_envs.families.encoding import MemberEncoding
-from inv_envs.model import Model
 
 
 class FamilyEnv(InventoryEnv):

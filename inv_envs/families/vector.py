@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from inv_envs._envs.vector import InventoryVectorEnv
+from inv_envs._loops.batch import Batch, action_ranges
+from inv_envs._model.model import Model
 from inv_envs.arrays import Bools, Floats, Ints
 from inv_envs.checks import COUNT
-from inv_envs.compiling.batch import Batch, action_ranges
 from inv_envs.errors import InputError
 from inv_envs.families.definition import Family
 from inv_envs.families.encoding import MemberEncoding
 from inv_envs.families.env import FamilyEnv
-from inv_envs.model import Model
-from inv_envs.vector import InventoryVectorEnv
 
 LIFE = 64
 """The steps for which a block keeps its member, at least."""

@@ -6,15 +6,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from inv_envs._model.criteria import Finite
+from inv_envs._model.fields import Field, countdown
+from inv_envs._model.model import Model, Step
+from inv_envs._model.noise import Independent, Lattice, on_lattice
 from inv_envs.arrays import Bools, Floats, Ints, Point
 from inv_envs.checks import COUNT, DISCOUNT, NON_NEGATIVE, Flag, Integer, OrNone, PerPeriod, param
-from inv_envs.criteria import Finite
 from inv_envs.distributions import Constant, Distribution, Law
 from inv_envs.errors import InputError
-from inv_envs.fields import Field, countdown
 from inv_envs.jit import at
-from inv_envs.model import Model, Step
-from inv_envs.noise import Independent, Lattice, on_lattice
 
 HIGH, LOW, THIRD = range(3)
 """The demand classes, most urgent first."""

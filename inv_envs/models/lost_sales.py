@@ -8,14 +8,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from inv_envs._model.criteria import Average
+from inv_envs._model.fields import Field
+from inv_envs._model.model import Model, Step
+from inv_envs._model.noise import MAX_OUTCOMES, Independent, Lattice, on_lattice
 from inv_envs.arrays import Bools, Floats, Ints, Point
 from inv_envs.checks import POSITIVE, Integer, OrNone, param
-from inv_envs.criteria import Average
 from inv_envs.distributions import Distribution, Law
 from inv_envs.errors import InputError, TooLargeError
-from inv_envs.fields import Field
-from inv_envs.model import Model, Step
-from inv_envs.noise import MAX_OUTCOMES, Independent, Lattice, on_lattice
 
 _RARE = 1e-6
 _MOST_CONVOLVED = 100_000

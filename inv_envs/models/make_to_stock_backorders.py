@@ -7,13 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from inv_envs._model.fields import Field
+from inv_envs._model.model import Step
 from inv_envs.arrays import Floats, Ints, Point
 from inv_envs.checks import COUNT, POSITIVE, Choice, Integer, ListOf, OneOrList, OrNone, param
 from inv_envs.distributions import Distribution, Law
 from inv_envs.errors import InputError
-from inv_envs.fields import Field
 from inv_envs.jit import jitable, with_item
-from inv_envs.model import Step
 from inv_envs.models.shared.backlogs import Backlogs
 from inv_envs.models.shared.make_to_stock import COMPLETION
 

@@ -7,6 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from inv_envs._model.fields import Field
+from inv_envs._model.model import Step
 from inv_envs.arrays import Floats, Ints, Point
 from inv_envs.checks import (
     COUNT,
@@ -21,8 +23,6 @@ from inv_envs.checks import (
 )
 from inv_envs.distributions import Distribution, Law
 from inv_envs.errors import InputError
-from inv_envs.fields import Field
-from inv_envs.model import Step
 from inv_envs.models.shared.make_to_stock import COMPLETION, MakeToStock
 
 _FIGURE_4_1 = {

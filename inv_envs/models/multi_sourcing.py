@@ -9,15 +9,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from inv_envs._model.criteria import Finite
+from inv_envs._model.fields import Field, countdown
+from inv_envs._model.model import Model, Step
+from inv_envs._model.noise import TAIL, Independent, Lattice, on_lattice
 from inv_envs.arrays import Floats, Ints, Point
 from inv_envs.checks import COUNT, NON_NEGATIVE, POSITIVE, ListOf, OrNone, param
-from inv_envs.criteria import Finite
 from inv_envs.distributions import Distribution, Law
 from inv_envs.errors import InputError
-from inv_envs.fields import Field, countdown
 from inv_envs.jit import with_item
-from inv_envs.model import Model, Step
-from inv_envs.noise import TAIL, Independent, Lattice, on_lattice
 
 _THREE_POINTS = {"kind": "table", "values": [200, 400, 800], "probs": [0.4, 0.4, 0.2]}
 

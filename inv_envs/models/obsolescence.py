@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from inv_envs._model.fields import Field, countdown
+from inv_envs._model.model import Step
+from inv_envs._model.noise import Independent
 from inv_envs.arrays import Bools, Floats, Ints, Point
 from inv_envs.checks import NON_NEGATIVE, POSITIVE, param
-from inv_envs.fields import Field, countdown
-from inv_envs.model import Step
 from inv_envs.models.shared.demand_drop import DemandDrop
 from inv_envs.models.shared.spare_part import Part
-from inv_envs.noise import Independent
 
 
 @dataclass(frozen=True, kw_only=True)

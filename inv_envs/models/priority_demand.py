@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
+from inv_envs._model.fields import Field
+from inv_envs._model.model import Step
+from inv_envs._model.noise import Lattice, on_lattice
 from inv_envs.arrays import Point
 from inv_envs.checks import NON_NEGATIVE, Flag, PerPeriod, param
 from inv_envs.distributions import Constant, Distribution, Law, Table
 from inv_envs.errors import InputError
-from inv_envs.fields import Field
 from inv_envs.jit import at
-from inv_envs.model import Step
 from inv_envs.models.shared.priority import PriorityModel, lowest_supply, order_range, period_costs
-from inv_envs.noise import Lattice, on_lattice
 
 _EXAMPLE_1 = {
     "horizon": 3,

@@ -7,13 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from inv_envs._model.fields import Field
+from inv_envs._model.model import Step
 from inv_envs.arrays import Point
 from inv_envs.checks import POSITIVE, Choice, PerPeriod, param
 from inv_envs.distributions import Constant, Distribution, Law, Table
 from inv_envs.errors import InputError
-from inv_envs.fields import Field
 from inv_envs.jit import at, jitable
-from inv_envs.model import Step
 from inv_envs.models.shared.priority import (
     BACKORDER_DOC,
     CONTRACT,

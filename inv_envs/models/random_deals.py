@@ -7,14 +7,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from inv_envs._model.criteria import Average
+from inv_envs._model.fields import Field
+from inv_envs._model.model import Model, Step
+from inv_envs._model.noise import Independent, Joint
 from inv_envs.arrays import Floats, Ints, Point
 from inv_envs.checks import NON_NEGATIVE, POSITIVE, Number, OrNone, param
-from inv_envs.criteria import Average
 from inv_envs.errors import InputError
-from inv_envs.fields import Field
 from inv_envs.jit import jitable
-from inv_envs.model import Model, Step
-from inv_envs.noise import Independent, Joint
 
 _FREQUENT_DEALS = {"deal_rate": 3, "deal_price": 20}
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
+from inv_envs._model.fields import Field, countdown
+from inv_envs._model.model import Step
+from inv_envs._model.noise import Independent
 from inv_envs.arrays import Bools, Floats, Ints, Point
 from inv_envs.checks import NON_NEGATIVE, POSITIVE, param
 from inv_envs.errors import InputError
-from inv_envs.fields import Field, countdown
-from inv_envs.model import Step
 from inv_envs.models.shared.demand_drop import DemandDrop
 from inv_envs.models.shared.spare_part import Part, poisson_sf
-from inv_envs.noise import Independent
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
+from inv_envs._model.copula import GaussianCopula
+from inv_envs._model.criteria import Discounted, Finite
+from inv_envs._model.fields import Field, countdown
+from inv_envs._model.model import Model, Step
+from inv_envs._model.noise import Independent, Lattice, Noise, on_lattice
 from inv_envs.arrays import Point
 from inv_envs.checks import (
     COUNT,
@@ -17,14 +22,9 @@ from inv_envs.checks import (
     Quantity,
     param,
 )
-from inv_envs.copula import GaussianCopula
-from inv_envs.criteria import Discounted, Finite
 from inv_envs.distributions import Distribution, Law
 from inv_envs.errors import InputError
-from inv_envs.fields import Field, countdown
 from inv_envs.jit import at
-from inv_envs.model import Model, Step
-from inv_envs.noise import Independent, Lattice, Noise, on_lattice
 
 
 def _normals(*means: int) -> list[dict[str, Any]]:

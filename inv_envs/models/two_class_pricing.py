@@ -7,6 +7,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from inv_envs._model.criteria import Finite
+from inv_envs._model.fields import Field, countdown
+from inv_envs._model.model import Model, Step
+from inv_envs._model.noise import Independent, Lattice, on_lattice
 from inv_envs.arrays import Bools, Floats, Ints, Point
 from inv_envs.checks import (
     COUNT,
@@ -19,13 +23,9 @@ from inv_envs.checks import (
     PerPeriod,
     param,
 )
-from inv_envs.criteria import Finite
 from inv_envs.distributions import Distribution, Law
 from inv_envs.errors import InputError
-from inv_envs.fields import Field, countdown
 from inv_envs.jit import at, jitable
-from inv_envs.model import Model, Step
-from inv_envs.noise import Independent, Lattice, on_lattice
 
 CURVES = ("power", "log", "exp")
 POWER, LOG, EXP = range(3)

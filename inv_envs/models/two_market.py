@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
+from inv_envs._model.criteria import Finite
+from inv_envs._model.fields import Field, countdown
+from inv_envs._model.model import Model, Step
+from inv_envs._model.noise import Independent, Lattice, on_lattice
 from inv_envs.arrays import Point
 from inv_envs.checks import COUNT, DISCOUNT, NON_NEGATIVE, POSITIVE, PerPeriod, Quantity, param
-from inv_envs.criteria import Finite
 from inv_envs.distributions import Distribution, Law
 from inv_envs.errors import InputError
-from inv_envs.fields import Field, countdown
 from inv_envs.jit import at
-from inv_envs.model import Model, Step
-from inv_envs.noise import Independent, Lattice, on_lattice
 
 _SEASON = (40, 40, 60, 80, 100, 150, 200, 200, 150, 100, 60, 40)
 

@@ -10,7 +10,7 @@ import pytest
 import baselines
 import exact
 from inv_envs import InputError, make_model
-from inv_envs.varying import changes_for, read
+from inv_envs._model.varying import changes_for, read
 from train.cli import main
 
 SHORT = make_model("TwoMarket-v0", horizon=3)

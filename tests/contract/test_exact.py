@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 import baselines
 import exact
 import inv_envs
+from exact.engine._rules import Lottery, every_action
 from exact.engine.chain import explore
-from exact.policies.rules import Lottery, every_action
-from inv_envs.compiling.batch import action_ranges
+from inv_envs._loops.batch import action_ranges
 from tests.contract.cases import every_encoding, every_id, every_variant, scrambled_rule
 from tests.instances import MODULES
 

@@ -101,7 +101,7 @@ def test_a_longer_limit_survives_the_spec_and_a_copy():
 
 @pytest.mark.parametrize(("asked", "steps"), [(1500, 1500), (-1, None)])
 def test_the_fallback_vector_env_keeps_the_limit(asked, steps, monkeypatch):
-    monkeypatch.setattr(inv_envs.vector, "can_tabulate", lambda model: False)
+    monkeypatch.setattr(inv_envs._envs.vector, "can_tabulate", lambda model: False)
     envs = gym.make_vec(UNENDING, 1, max_episode_steps=asked)
     assert isinstance(envs, gym.vector.SyncVectorEnv) and length(envs) == steps
 

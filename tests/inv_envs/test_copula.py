@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from inv_envs.copula import GaussianCopula, bivariate_normal_cdf
-from inv_envs.noise import Lattice
+from inv_envs._model.copula import GaussianCopula, bivariate_normal_cdf
+from inv_envs._model.noise import Lattice
 
 FIRST, SECOND = Lattice.from_pmf([0.5, 0, 0.2, 0.3]), Lattice.from_pmf([0.1, 0.4, 0.5], low=2)
 

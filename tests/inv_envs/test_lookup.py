@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 import inv_envs
-from inv_envs import Average, Field, Independent, InputError, Joint, Model, encoding, lookup
-from inv_envs.compiling.batch import action_ranges
-from inv_envs.compiling.coding import BatchEncoding
-from inv_envs.encoding import Encoding
-from inv_envs.scalar import ScalarEncoding
+from inv_envs import Average, Field, Independent, InputError, Joint, Model
+from inv_envs._encoding import encoding, lookup
+from inv_envs._encoding.coding import BatchEncoding
+from inv_envs._encoding.encoding import Encoding
+from inv_envs._encoding.scalar import ScalarEncoding
+from inv_envs._loops.batch import action_ranges
 from tests.contract.cases import assert_same, every_id
 
 

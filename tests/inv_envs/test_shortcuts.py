@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import inv_envs
-from inv_envs.compiling.batch import Batch
+from inv_envs._loops.batch import Batch
 from tests.contract.cases import every_id, every_variant
 
 ENV_ID = "TwoMarket-v0"

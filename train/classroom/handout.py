@@ -7,9 +7,9 @@ from pathlib import Path
 
 from exact.policies.tables import columns_of
 from inv_envs import InputError
-from inv_envs.encoding import Encoding
+from inv_envs._encoding.encoding import Encoding
+from inv_envs._model.story import story
 from inv_envs.files import dumps, read_document, write_atomic, write_document
-from inv_envs.story import story
 from train.classroom.collecting.stamps import stamp
 from train.classroom.key import Entry, Key
 from train.classroom.runner import Limits

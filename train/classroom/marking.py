@@ -13,8 +13,8 @@ import numpy as np
 import exact
 from exact.policies.tables import columns_of, read_table
 from inv_envs import InvEnvsError, Model
+from inv_envs._encoding.encoding import Encoding
 from inv_envs.arrays import Ints
-from inv_envs.encoding import Encoding
 from inv_envs.files import write_atomic
 from train.classroom.collecting import work
 from train.classroom.collecting.attempts import Attempt

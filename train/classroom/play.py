@@ -7,9 +7,9 @@ import sys
 import textwrap
 
 from inv_envs import Average, Field, InputError, Model
+from inv_envs._model.story import story as model_story
 from inv_envs.arrays import Point
 from inv_envs.checks import COUNT, Integer, OrNone
-from inv_envs.story import story as model_story
 from train.classroom.game import Account, Game, Turn
 from train.classroom.wording import story
 from train.shared.formatting import money

@@ -8,9 +8,9 @@ import numpy as np
 
 import exact
 from inv_envs import InputError, InvEnvsError, Model
+from inv_envs._model.varying import checks_of, hashed_draw, is_amount, quietly_changed, rounded
 from inv_envs.checks import Integer, Number, Quantity
 from inv_envs.errors import unknown
-from inv_envs.varying import checks_of, hashed_draw, is_amount, quietly_changed, rounded
 
 DEFAULT_SPREAD = 0.2
 ATTEMPTS = 200

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 
 from inv_envs import Field, Model
-from inv_envs.story import story as model_story
+from inv_envs._model.story import story as model_story
 from train.shared.formatting import percent
 
 

@@ -10,9 +10,9 @@ from train.cli import options, output
 from train.shared import formatting
 
 if TYPE_CHECKING:
+    from baselines._results import Result
     from baselines.benchmark.instances import Instance
     from baselines.benchmark.references import Ranking
-    from baselines.benchmark.results import Result
     from train.report.leaderboard import Row
 
 

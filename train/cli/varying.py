@@ -80,7 +80,7 @@ def vary(
 def _parse_over(text: str) -> tuple[str, list[Any]]:
     from baselines.sensitivity import MAX_POINTS
     from inv_envs import InputError
-    from inv_envs.varying import rounded
+    from inv_envs._model.varying import rounded
     from train.shared.values import parse_value
 
     path, _, given = (part.strip() for part in text.partition("="))

@@ -10,8 +10,8 @@ from typing import Any
 
 import jinja2
 
+from baselines._results import Result
 from baselines.benchmark.references import rankings
-from baselines.benchmark.results import Result
 from baselines.benchmark.tracks import TRACKS
 from exact import pictures
 from inv_envs.files import check_free

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from baselines._results import FORMAT, Result
 from baselines.benchmark.instances import SUITE, Instance
 from baselines.benchmark.references import Ranking, rankings
-from baselines.benchmark.results import FORMAT, Result
 from baselines.benchmark.scores import SuiteScore
 from baselines.benchmark.sweep import FAILED, Failure
 from baselines.benchmark.tracks import TRACKS

@@ -13,8 +13,8 @@ import numpy as np
 
 import baselines
 import exact
+from inv_envs._model.model import Model
 from inv_envs.errors import CoarseLatticeWarning, InvEnvsError
-from inv_envs.model import Model
 from inv_envs.registry import make_model, model_class
 
 

@@ -10,8 +10,8 @@ import exact
 from baselines.catalogue import catalogue
 from exact.limits import max_size
 from inv_envs import Field, Model, make_model
+from inv_envs._model.story import story
 from inv_envs.registry import id_of
-from inv_envs.story import story
 
 
 def overview(env_id: str) -> dict[str, Any]:

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from inv_envs import InventoryEnv, Model, files
+from inv_envs._model.declarations import check_declarations, why_no_keyword
+from inv_envs._model.model import ENV_KEYWORDS
 from inv_envs.checks import OrNone
 from inv_envs.errors import InputError, unknown
-from inv_envs.model import ENV_KEYWORDS
-from inv_envs.own.declarations import check_declarations, why_no_keyword
 from inv_envs.registry import AnyModel, claim_id, encoding_of, id_of, model_class
 from train.shared.values import parse_value
 

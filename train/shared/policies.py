@@ -12,10 +12,10 @@ from typing import Any
 import baselines
 import exact
 from baselines.catalogue import catalogue
+from exact._wrappers.unwrapping import Unwrapped, unwrap
 from exact.policies.agents import agent_rule, encoding_of, is_recurrent
 from exact.policies.neighbours import importing_from
 from exact.policies.tables import read_table
-from exact.policies.wrappers import Unwrapped, unwrap
 from inv_envs import files
 from inv_envs.errors import InputError, InvEnvsError, PolicyError, unknown
 from inv_envs.registry import id_of

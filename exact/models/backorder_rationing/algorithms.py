@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exact.engine._optimum import Optimum
 from exact.engine.numerics import tie_margin
 from exact.limits import Size, check_size
 from exact.models.backorder_rationing.solver import (
@@ -16,7 +17,6 @@ from exact.models.backorder_rationing.solver import (
     period_costs,
 )
 from exact.progress import backwards
-from exact.solution import Optimum
 from inv_envs.arrays import Bools, Floats, Ints
 from inv_envs.errors import InputError
 from inv_envs.models.backorder_rationing import HIGH, LOW, BackorderRationing

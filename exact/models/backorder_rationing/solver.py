@@ -21,10 +21,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from exact.engine._optimum import Optimum
 from exact.engine.numerics import first_max, tie_margin
 from exact.limits import Size
 from exact.progress import backwards
-from exact.solution import Optimum
 from inv_envs.arrays import Floats, Ints
 from inv_envs.jit import compiled
 from inv_envs.models.backorder_rationing import HIGH, LOW, THIRD, BackorderRationing

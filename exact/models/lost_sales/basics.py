@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact.policies.rules import as_actions
+from exact.engine._rules import as_actions
 from inv_envs.arrays import Floats, Ints
 from inv_envs.models.lost_sales import LostSales
 

@@ -13,6 +13,7 @@ tenth of all states. `Lookahead` extends the result to the rest when it is asked
 import numpy as np
 
 from exact.engine import numerics
+from exact.engine._optimum import Optimum
 from exact.engine.convergence import Convergence
 from exact.engine.numerics import ROUNDING, TOLERANCE, FixedPoint
 from exact.engine.threads import in_parts
@@ -20,7 +21,6 @@ from exact.limits import Size, check_size
 from exact.models.lost_sales.basics import Period, morton_bounds
 from exact.models.lost_sales.lookahead import Lookahead
 from exact.models.lost_sales.space import StateSpace, count_states, number_of
-from exact.solution import Optimum
 from inv_envs.arrays import Floats, Ints
 from inv_envs.checks import POSITIVE
 from inv_envs.jit import compiled

@@ -18,6 +18,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
+from exact.engine._optimum import Optimum
 from exact.engine.numerics import TOLERANCE, value_iteration
 from exact.engine.threads import in_parts
 from exact.limits import OPERATIONS_PER_VALUE, Size
@@ -26,7 +27,6 @@ from exact.models.make_to_stock_backorders.structure import critical_levels
 from exact.models.make_to_stock_backorders.sweeps import Settled, Terms, best_options, sweep
 from exact.models.shared.make_to_stock import as_structure
 from exact.progress import progress
-from exact.solution import Optimum
 from inv_envs.arrays import Floats, Ints
 from inv_envs.models.make_to_stock_backorders import MakeToStockBackorders
 

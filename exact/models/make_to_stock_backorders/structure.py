@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from exact.engine._rules import Rule, as_actions
 from exact.models.shared.make_to_stock import as_form, at_event, first_positive
-from exact.policies.rules import Rule, as_actions
 from exact.visits import Fit, Form, View, Visits, fit_level
 from inv_envs.arrays import Bools, Floats, Ints
 from inv_envs.models.make_to_stock_backorders import MakeToStockBackorders

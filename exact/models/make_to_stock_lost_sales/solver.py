@@ -14,12 +14,12 @@ import functools
 
 import numpy as np
 
+from exact.engine._optimum import Optimum
 from exact.engine.convergence import Convergence
 from exact.engine.numerics import ROUNDING, TOLERANCE
 from exact.limits import Size
 from exact.models.shared.make_to_stock import as_structure, first_positive
 from exact.progress import progress
-from exact.solution import Optimum
 from inv_envs.arrays import Floats, Ints
 from inv_envs.jit import compiled
 from inv_envs.models.make_to_stock_lost_sales import MakeToStockLostSales

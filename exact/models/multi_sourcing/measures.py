@@ -4,14 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from exact._wrappers.unwrapping import model_of, unwrap
+from exact.engine._rules import Lottery
 from exact.limits import Size, check_size
 from exact.policies.functions import as_rule
-from exact.policies.rules import Lottery
-from exact.policies.wrappers import model_of, unwrap
 from exact.progress import progress
+from inv_envs._loops.batch import Batch
 from inv_envs.arrays import Floats
 from inv_envs.checks import COUNT, Choice, Integer
-from inv_envs.compiling.batch import Batch
 from inv_envs.errors import InputError
 from inv_envs.models.multi_sourcing import MultiSourcing
 

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from exact.engine._optimum import Optimum
 from exact.engine.numerics import first_max, tie_margin
 from exact.limits import Size
 from exact.progress import backwards
-from exact.solution import Optimum
 from inv_envs.arrays import Floats, Ints
 from inv_envs.models.multi_sourcing import MultiSourcing
 

@@ -10,6 +10,8 @@ least, over the stocks y, of install(y) + v(0, y).
 
 import numpy as np
 
+from exact.engine._optimum import Optimum
+from exact.engine._rules import as_actions
 from exact.models.shared.demand_drop import (
     best_plan,
     changes,
@@ -18,8 +20,6 @@ from exact.models.shared.demand_drop import (
     settled_costs,
     years,
 )
-from exact.policies.rules import as_actions
-from exact.solution import Optimum
 from exact.visits import Form, View, Visits
 from inv_envs.arrays import Floats, Ints
 from inv_envs.models.obsolescence import Obsolescence

@@ -14,11 +14,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
+from exact.engine._optimum import Optimum
 from exact.engine.numerics import ROUNDING, suffix_max, tie_margin
 from exact.limits import Size
 from exact.models.random_deals.closed_forms import Levels
 from exact.progress import progress
-from exact.solution import Optimum
 from inv_envs.arrays import Floats, Ints
 from inv_envs.errors import ConvergenceError
 from inv_envs.models.random_deals import RandomDeals

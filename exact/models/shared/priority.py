@@ -16,10 +16,10 @@ from exact.limits import Size
 from exact.models.shared.periodic_fits import fit_target
 from exact.progress import backwards
 from exact.visits import Form, View, Visits, fit_level
+from inv_envs._model.noise import Noise
 from inv_envs.arrays import Bools, Floats, Ints
 from inv_envs.jit import at, compiled
 from inv_envs.models.shared.priority import PriorityModel
-from inv_envs.noise import Noise
 
 Selling = Callable[[int, Floats, int], tuple[Floats, Any]]
 """The selling stage: `(period, ending, count)` to the worth of `count` supplies and their price

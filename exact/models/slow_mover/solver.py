@@ -11,6 +11,8 @@ minimum taken over the levels below the highest.
 
 import numpy as np
 
+from exact.engine._optimum import Optimum
+from exact.engine._rules import as_actions
 from exact.engine.numerics import tie_margin
 from exact.models.shared.demand_drop import (
     best_plan,
@@ -20,8 +22,6 @@ from exact.models.shared.demand_drop import (
     settled_costs,
     years,
 )
-from exact.policies.rules import as_actions
-from exact.solution import Optimum
 from exact.visits import Form, View, Visits
 from inv_envs.arrays import Floats, Ints
 from inv_envs.models.slow_mover import SlowMover

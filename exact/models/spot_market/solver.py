@@ -18,17 +18,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from exact.engine._optimum import Optimum
+from exact.engine._rules import as_actions
 from exact.engine.numerics import first_max, tie_margin, value_iteration, window_max
 from exact.limits import Size
 from exact.models.spot_market.endless import SLOW_DISCOUNT, policy_iteration
-from exact.policies.rules import as_actions
 from exact.progress import backwards
-from exact.solution import Optimum
+from inv_envs._model.copula import GaussianCopula
+from inv_envs._model.noise import Lattice
 from inv_envs.arrays import Floats, Ints
-from inv_envs.copula import GaussianCopula
 from inv_envs.jit import at, compiled
 from inv_envs.models.spot_market import SpotMarket
-from inv_envs.noise import Lattice
 
 
 def size(model: SpotMarket) -> Size:

@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
+from exact.engine._optimum import Optimum
+from exact.engine._rules import as_actions
 from exact.engine.numerics import first_max, suffix_max, tie_margin
 from exact.limits import Size
-from exact.policies.rules import as_actions
 from exact.progress import backwards
-from exact.solution import Optimum
 from inv_envs.arrays import Floats, Ints
 from inv_envs.jit import at, compiled
 from inv_envs.models.two_class_pricing import PRICING, PRODUCTION, TwoClassPricing

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from inv_envs._model.criteria import Finite
+from inv_envs._model.fields import Field
+from inv_envs._model.model import Model
+from inv_envs._model.noise import Lattice
 from inv_envs.arrays import Floats, Ints
-from inv_envs.criteria import Finite
 from inv_envs.errors import InputError, TooLargeError
-from inv_envs.fields import Field
-from inv_envs.model import Model
 from inv_envs.models.shared.spare_part import BLOCK, Part, poisson_level, poisson_sf
-from inv_envs.noise import Lattice
 
 _EAGER_ENTRIES = 200_000
 

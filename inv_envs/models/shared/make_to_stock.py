@@ -13,15 +13,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from inv_envs._model.criteria import Discounted, Finite
+from inv_envs._model.fields import Field, countdown
+from inv_envs._model.model import Model
+from inv_envs._model.noise import Independent, Joint, on_lattice
 from inv_envs.arrays import Bools, Floats, Ints, Point
 from inv_envs.checks import is_list
-from inv_envs.criteria import Discounted, Finite
 from inv_envs.distributions import Constant, Distribution, Table
 from inv_envs.errors import InputError
-from inv_envs.fields import Field, countdown
 from inv_envs.jit import at
-from inv_envs.model import Model
-from inv_envs.noise import Independent, Joint, on_lattice
 
 COMPLETION = 0
 """The event at which the machine finishes. Streams of orders count from 1."""

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from inv_envs._model.criteria import Finite
+from inv_envs._model.fields import Field, countdown
+from inv_envs._model.model import Model
+from inv_envs._model.noise import Independent
 from inv_envs.arrays import Bools, Floats, Ints, Point
 from inv_envs.checks import COUNT, DISCOUNT, NON_NEGATIVE, POSITIVE, PerPeriod, Quantity, param
-from inv_envs.criteria import Finite
-from inv_envs.fields import Field, countdown
 from inv_envs.jit import at, jitable
-from inv_envs.model import Model
-from inv_envs.noise import Independent
 
 COSTS = PerPeriod(NON_NEGATIVE)
 CONTRACT = PerPeriod(Quantity(at_least=0))

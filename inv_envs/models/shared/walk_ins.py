@@ -4,9 +4,9 @@ import functools
 
 import numpy as np
 
+from inv_envs._model.noise import MAX_LISTED, Joint, Lattice, Noise, on_lattice
 from inv_envs.arrays import Floats, Ints, Point
 from inv_envs.distributions import Constant, Distribution, Table
-from inv_envs.noise import MAX_LISTED, Joint, Lattice, Noise, on_lattice
 
 
 class WalkIns(Noise):

@@ -18,7 +18,7 @@ import inv_envs
 from baselines import TRACKS, Result, score_suite, tabular
 from baselines.benchmark import running
 from baselines.benchmark.instances import Instance
-from inv_envs.counting import StepLimitError, count_steps
+from inv_envs._loops.counting import StepLimitError, count_steps
 from train.cli import main
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "own_learner.py"

@@ -3,7 +3,7 @@ import torch
 
 import inv_envs
 from baselines.sb3.ordinal import OrdinalDistribution, heads_for
-from inv_envs.encoding import Encoding
+from inv_envs._encoding.encoding import Encoding
 
 OUTPUTS = {
     "quantity": [[0.3, 0.0], [-2.0, 1.0], [9.0, -8.0]],

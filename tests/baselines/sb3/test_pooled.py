@@ -11,12 +11,12 @@ import baselines
 import exact
 import inv_envs
 from baselines import sb3
-from baselines.sb3 import pooling, rollouts
+from baselines.sb3._pooled import pooling, rollouts
+from baselines.sb3._pooled.choosing import Chooser
+from baselines.sb3._pooled.learner import BRAKE
 from baselines.sb3.agents import agent_on, training_env
-from baselines.sb3.choosing import Chooser
 from baselines.sb3.critics import critic_error
 from baselines.sb3.ordinal import OrdinalDistribution
-from baselines.sb3.pooled import BRAKE
 from inv_envs import InputError, PolicyError
 
 HEADS = [

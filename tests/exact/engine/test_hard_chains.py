@@ -24,8 +24,8 @@ from inv_envs import (
     Model,
     param,
 )
+from inv_envs._model.fields import countdown
 from inv_envs.checks import COUNT, DISCOUNT, OrNone
-from inv_envs.fields import countdown
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,9 +7,9 @@ import pytest
 
 import baselines
 import exact
+from exact.engine._rules import every_action
 from exact.models.backorder_rationing import critical_levels, solve, solve_nds, views
 from exact.models.backorder_rationing.structure import projected
-from exact.policies.rules import every_action
 from inv_envs import InputError, TooLargeError
 from inv_envs.models.backorder_rationing import BackorderRationing
 from tests.checking import baseline_score, printed

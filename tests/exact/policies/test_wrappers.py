@@ -21,7 +21,7 @@ import exact
 import inv_envs
 from baselines.sb3 import GapCallback, make_vec_env
 from inv_envs import PolicyError
-from inv_envs.counting import count_steps
+from inv_envs._loops.counting import count_steps
 from tests.contract.cases import every_id
 from tests.exact.policies.stacks import Logged
 from tests.instances import MODULES

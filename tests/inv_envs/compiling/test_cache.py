@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from inv_envs.compiling import intrinsics
-from inv_envs.compiling.batch import _step
+from inv_envs._compiler import intrinsics
+from inv_envs._loops.batch import _step
 from inv_envs.jit import fingerprint
 
 LOOP = """
@@ -37,7 +37,7 @@ import numba, numba.core.caching, numba.core.cpu, numba.cpython.unsafe.tuple as 
 numba.njit(lambda: 0)()  # numba itself has now imported what is taken away
 del numba.core.caching.FunctionCache, unsafe.tuple_setitem, numba.core.cpu.CPUTargetOptions
 kept = vars(numba.core.cgutils).pop("raw_memcpy")
-from inv_envs.compiling import internals
+from inv_envs._compiler import internals
 numba.core.cgutils.raw_memcpy = kept  # numba needs it itself
 assert internals.memcpy is None
 assert not internals.NO_COUNTING and internals.tuple_setitem is internals._select_item

@@ -168,4 +168,4 @@ def test_check_model_tries_every_preset_and_names_every_info_value(tmp_path):
 
 @pytest.mark.parametrize("env_id", inv_envs.models.BUILT_IN)
 def test_no_built_in_model_is_refused(env_id):
-    inv_envs.own.checking._check(inv_envs.make_model(env_id), 400)
+    inv_envs._checking.checking._check(inv_envs.make_model(env_id), 400)

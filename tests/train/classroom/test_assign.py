@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import exact
-from inv_envs.story import story
+from inv_envs._model.story import story
 from tests.contract.cases import every_id
 from tests.train.classroom.cases import SHORT, contents, smallest, write_config, write_roster
 from train.classroom.wording import markdown_text

@@ -1,0 +1,1 @@
+"""`PooledPPO`, which meets each distinct observation of a rollout once."""

@@ -1,0 +1,1 @@
+"""Scoring a policy that was trained behind a user's wrappers."""

@@ -1,0 +1,38 @@
+"""What a solver returns."""
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from exact import pickling
+from inv_envs.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A solver's result, in the model's own terms.
+
+    Attributes:
+        value: The optimal criterion from the start, in money.
+        values: The optimal value of non-terminal states. Under the average criterion these are
+            relative values, with `values(s) + gain per step = max E[reward + values(next)]`.
+        rule: An optimal action in each of them.
+        structure: The paper's named levels, in its units, as plain numbers and lists.
+        error_bound: A proven bound on the error of `value`, with an allowance for rounding. It is
+            0 for a direct recursion, which stops nothing short and is exact but for rounding.
+    """
+
+    value: float
+    values: Callable[[Ints], Floats]
+    rule: Callable[[Ints], Ints]
+    structure: dict[str, Any] = field(default_factory=dict)
+    error_bound: float = 0.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Solvers return closures, which only cloudpickle can store."""
+        return _unpickle_optimum, (pickling.dumps(vars(self)),)
+
+
+def _unpickle_optimum(stored: bytes) -> Optimum:
+    return Optimum(**pickle.loads(stored))

@@ -1,0 +1,1 @@
+"""Finding the slips in a user's model before they become wrong numbers."""

@@ -1,0 +1,1 @@
+"""What `jit` is built on: cache keys, intrinsics, and numba's private parts."""

@@ -1,0 +1,1 @@
+"""States as observations, and an agent's answers as actions."""

@@ -1,0 +1,1 @@
+"""The one env and the one vector env that run any model."""

@@ -1,0 +1,1 @@
+"""A model's transition, compiled into loops over many copies."""

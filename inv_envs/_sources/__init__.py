@@ -1,0 +1,1 @@
+"""Loading users' Python files, and carrying their source to other processes."""

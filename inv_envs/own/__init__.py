@@ -1,1 +1,0 @@
-"""What a user's own model needs: loading its file, carrying it to another process, and checks."""
