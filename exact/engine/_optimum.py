@@ -21,6 +21,9 @@ class Optimum:
         structure: The paper's named levels, in its units, as plain numbers and lists.
         error_bound: A proven bound on the error of `value`, with an allowance for rounding. It is
             0 for a direct recursion, which stops nothing short and is exact but for rounding.
+        losses: From non-terminal states and an action in each, one per row, to what the action
+            gives up against the best one: V* - Q*, in money. Without it, Q* is summed over the
+            noise from `values`.
     """
 
     value: float
@@ -28,6 +31,7 @@ class Optimum:
     rule: Callable[[Ints], Ints]
     structure: dict[str, Any] = field(default_factory=dict)
     error_bound: float = 0.0
+    losses: Callable[[Ints, Ints], Floats] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Solvers return closures, which only cloudpickle can store."""
