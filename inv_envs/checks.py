@@ -32,7 +32,9 @@ class Check:
         return self
 
 
-def param(default: Any, check: Check, doc: str, *, ours: bool = False) -> Any:
+def param(
+    default: Any, check: Check, doc: str, *, ours: bool = False, truncates: bool = False
+) -> Any:
     """Declare a model's keyword, as in `price: float = param(5, POSITIVE, "What a unit earns.")`.
 
     Args:
@@ -40,11 +42,21 @@ def param(default: Any, check: Check, doc: str, *, ours: bool = False) -> Any:
         check: The valid values.
         doc: One sentence, for `help` and the env's page.
         ours: The source paper does not have this keyword.
+        truncates: The keyword is a bound that only keeps the states or the actions finite.
+            `exact.solve` doubles it, and warns if the optimum moves.
 
     Returns:
         A dataclass field.
+
+    Raises:
+        InputError: A keyword that truncates is not a number.
     """
-    metadata = {"check": check, "doc": doc, "ours": ours}
+    if truncates and not (isinstance(check, Check) and isinstance(check.innermost(), Number)):
+        raise InputError(
+            "A keyword with truncates=True is doubled, so its check must be a Number, such as "
+            f"COUNT, and not {check}."
+        )
+    metadata = {"check": check, "doc": doc, "ours": ours, "truncates": truncates}
     return dataclasses.field(default_factory=lambda: default, metadata=metadata)
 
 
