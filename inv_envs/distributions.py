@@ -12,7 +12,16 @@ import numpy as np
 from scipy import special
 
 from inv_envs.arrays import Floats
-from inv_envs.checks import NON_NEGATIVE, POSITIVE, Check, ListOf, Number, is_list, one_line
+from inv_envs.checks import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Check,
+    Integer,
+    ListOf,
+    Number,
+    is_list,
+    one_line,
+)
 from inv_envs.errors import InputError, unknown
 
 
@@ -120,6 +129,53 @@ class Geometric(Distribution):
 
 
 @dataclass(frozen=True)
+class NegativeBinomial(Distribution):
+    """Negative binomial on 0, 1, 2, ..., for demand that varies more than a Poisson law does."""
+
+    mean: float
+    sd: float
+    kind, discrete = "negative_binomial", True
+    checks: ClassVar = {"mean": POSITIVE, "sd": POSITIVE}
+
+    def validate(self, name: str) -> None:
+        if self.sd**2 <= self.mean * (1 + 1e-9):
+            raise InputError(
+                f"{name} needs an sd above {math.sqrt(self.mean):.6g}, the square root of its "
+                f"mean, not {self.sd:g}. For steadier demand, use a poisson, a gamma or a table."
+            )
+
+    def sf(self, x: Any) -> Floats:
+        excess = self.sd**2 - self.mean
+        count = np.floor(np.maximum(x, 0)) + 1
+        beyond = special.betainc(count, self.mean**2 / excess, excess / self.sd**2)
+        return np.where(np.less(x, 0), 1.0, beyond)
+
+    def moments(self) -> tuple[float, float]:
+        return self.mean, self.sd
+
+
+@dataclass(frozen=True)
+class DiscreteUniform(Distribution):
+    """The whole numbers from `low` to `high`, both included, all equally likely."""
+
+    low: int
+    high: int
+    kind, discrete = "discrete_uniform", True
+    checks: ClassVar = {"low": Integer(), "high": Integer()}
+
+    def validate(self, name: str) -> None:
+        if self.low > self.high:
+            raise InputError(f"{name} needs low <= high, not {self.low} and {self.high}.")
+
+    def sf(self, x: Any) -> Floats:
+        return np.clip((self.high - np.floor(x)) / (self.high - self.low + 1), 0.0, 1.0)
+
+    def moments(self) -> tuple[float, float]:
+        count = self.high - self.low + 1
+        return (self.low + self.high) / 2, math.sqrt((count**2 - 1) / 12)
+
+
+@dataclass(frozen=True)
 class Exponential(Distribution):
     mean: float
     kind = "exponential"
@@ -165,7 +221,7 @@ class Normal(Distribution):
 
 @dataclass(frozen=True)
 class Uniform(Distribution):
-    """Continuous uniform. For equally likely integers, use a table."""
+    """Continuous uniform. For equally likely whole numbers, use `DiscreteUniform`."""
 
     low: float
     high: float
@@ -225,7 +281,10 @@ class Scipy(Distribution):
 
 KINDS: dict[str, type[Distribution]] = {
     law.kind: law
-    for law in (Constant, Table, Poisson, Geometric, Exponential, Gamma, Normal, Uniform)
+    for law in (
+        *(Constant, Table, Poisson, Geometric, NegativeBinomial, DiscreteUniform),
+        *(Exponential, Gamma, Normal, Uniform),
+    )
 }
 
 

@@ -1,0 +1,1 @@
+"""DualSourcing-v0: the index policies and base-surge."""

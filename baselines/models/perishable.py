@@ -1,0 +1,1 @@
+"""Perishable-v0: the base-stock policy."""

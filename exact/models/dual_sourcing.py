@@ -1,0 +1,1 @@
+"""DualSourcing-v0: its bounds, and what is known of the optimal orders."""
