@@ -50,10 +50,12 @@ class Table:
     def __init__(
         self, function: Callable[[Ints], Rows], fields: Mapping[int, Field], corner: Point
     ) -> None:
-        self.function, self._fields, self._corner = function, fields, corner
         width = function(np.array([corner])).shape[1]
+        if not width:  # one empty row serves every state, however many there are
+            fields = {}
+        self.function, self._fields, self._corner = function, fields, corner
         count = math.prod(field.size for field in fields.values())
-        if count * max(width, 1) > MAX_ENTRIES:
+        if count * width > MAX_ENTRIES:
             count, fields = 0, {}
         strides, stride = [0] * len(corner), 1
         for column in reversed(list(fields)):

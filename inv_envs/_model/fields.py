@@ -26,6 +26,8 @@ class Field:
         clock: The field counts the periods left, and the episode terminates when it reaches 0.
         present: False for a field that this instance lacks. The transition still receives it,
             always as 0, but the env's spaces leave it out.
+        stage: In a supply chain, the stage that the field belongs to, counted from 1 at the shop.
+            None for a field of no stage, such as the clock.
     """
 
     name: str
@@ -39,6 +41,7 @@ class Field:
     labels: tuple[str, ...] = ()
     clock: bool = False
     present: bool = True
+    stage: int | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -79,6 +82,13 @@ class Field:
     def show(self, value: int) -> str:
         """One value as a person would say it."""
         return self.labels[value - self.low] if self.labels else f"{self.real(value):.10g}"
+
+
+class Blank(tuple[int, ...]):
+    """A tuple of zeros, from which a step can build an action whose length varies by instance.
+
+    Compiled code gets a model's other tuples as arrays, and cannot make a tuple of an array.
+    """
 
 
 def countdown(horizon: int | None, name: str = "periods_left") -> Field:

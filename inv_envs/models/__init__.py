@@ -19,4 +19,5 @@ BUILT_IN = {
     "RandomDeals-v0": "random_deals:RandomDeals",
     "MakeToStockLostSales-v0": "make_to_stock_lost_sales:MakeToStockLostSales",
     "MakeToStockBackorders-v0": "make_to_stock_backorders:MakeToStockBackorders",
+    "SerialChain-v0": "serial_chain:SerialChain",
 }
