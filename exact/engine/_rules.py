@@ -7,6 +7,11 @@ import numpy as np
 
 from inv_envs._model.model import Model
 from inv_envs.arrays import Floats, Ints
+from inv_envs.errors import PolicyError
+
+
+class NoRuleError(PolicyError):
+    """What a policy does depends on more than the state, so it can be scored only by playing."""
 
 
 class Lottery(NamedTuple):
