@@ -20,4 +20,6 @@ BUILT_IN = {
     "MakeToStockLostSales-v0": "make_to_stock_lost_sales:MakeToStockLostSales",
     "MakeToStockBackorders-v0": "make_to_stock_backorders:MakeToStockBackorders",
     "SerialChain-v0": "serial_chain:SerialChain",
+    "Perishable-v0": "perishable:Perishable",
+    "DualSourcing-v0": "dual_sourcing:DualSourcing",
 }
