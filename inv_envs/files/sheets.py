@@ -15,6 +15,7 @@ from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
 from inv_envs.errors import InputError
+from inv_envs.files._errors import NoHeaderError
 from inv_envs.files.atomic import write_atomic
 from inv_envs.files.text import PathLike, check_decoded, decode, is_decoded, read_bytes
 from inv_envs.files.workbooks import is_workbook, worksheets
@@ -246,7 +247,7 @@ def _no_header(path: PathLike, first_row: str) -> InputError:
     if not first_row:
         return InputError(f"{path} is empty.")
     begins = first_row[:80]
-    return InputError(f"{path} has no row with the expected column names. It begins {begins!r}.")
+    return NoHeaderError(f"{path} has no row with the expected column names. It begins {begins!r}.")
 
 
 def _repeated(path: PathLike, name: str) -> InputError:

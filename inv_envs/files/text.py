@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from inv_envs.errors import InputError
+from inv_envs.files._errors import UndecodedError
 
 PathLike = str | os.PathLike[str]
 
@@ -75,12 +76,15 @@ def check_decoded(path: PathLike, text: str, encoding: str | None, line: int = 1
     """Raise `InputError` for the first byte that was not valid, in text that starts on `line`."""
     if stray := _STRAY.search(text):
         line += text.count("\n", 0, stray.start())
-        or_name = "" if encoding else ", or name its encoding, such as cp1252"
-        raise InputError(
+        finding = (
             f"{path}, line {line}: the byte 0x{ord(stray[0]) - 0xDC00:02x} is not valid "
             f"{(encoding or 'utf-8').upper()}, so the file is damaged or in some other code page. "
-            f"Save the file as UTF-8{or_name}."
+            "Save the file as UTF-8"
         )
+        or_name = "" if encoding else ", or name its encoding, such as cp1252"
+        error = UndecodedError(f"{finding}{or_name}.")
+        error.finding = finding
+        raise error
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from inv_envs import InputError
 from inv_envs.errors import unknown
 from inv_envs.files import Row, Sheet, column_name, read_sheet
+from inv_envs.files._errors import NoHeaderError
 from inv_envs.files.text import check_decoded
 from train.classroom.systems import headings
 from train.classroom.systems.headings import slug, squeezed
@@ -214,9 +215,7 @@ def _read(path: Path, encoding: str | None, given: list[str]) -> Sheet:
 
     try:
         sheet = read_sheet(path, is_header, encoding)
-    except InputError as error:
-        if "expected column names" not in str(error):
-            raise
+    except NoHeaderError as error:
         heading = repr(given[0]) if given else "'name', or 'first name' and 'last name'"
         raise InputError(
             f"{error} A roster needs a column headed {heading}; --name-column names another."
