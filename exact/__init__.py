@@ -1,11 +1,15 @@
 """Optimal policies and values, and the exact optimality gap of any policy."""
 
 from exact import pictures
+from exact._estimate import estimate_gap
+from exact._gap_estimate import GapEstimate
+from exact._recording import RecordRegret
+from exact._sampling import EstimateWarning
 from exact._wrappers.unwrapping import model_of
 from exact.arrays import Arrays, to_arrays
 from exact.bounds import Bound, BoundWarning
 from exact.engine._optimum import Optimum
-from exact.evaluation import Score, evaluate
+from exact.evaluation import Score, evaluate, value_of
 from exact.limits import Size, size_limit
 from exact.policies.policy import Policy, batched, randomised
 from exact.policies.tables import read_table, write_table
@@ -20,13 +24,17 @@ __all__ = [
     "Bound",
     "BoundWarning",
     "Estimate",
+    "EstimateWarning",
+    "GapEstimate",
     "Optimum",
     "Policy",
+    "RecordRegret",
     "Score",
     "Size",
     "Solution",
     "Solver",
     "batched",
+    "estimate_gap",
     "evaluate",
     "model_of",
     "pictures",
@@ -39,6 +47,7 @@ __all__ = [
     "size_limit",
     "solve",
     "to_arrays",
+    "value_of",
     "write_table",
 ]
 

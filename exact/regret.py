@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from exact.solution import Solution
+from exact.visits import Visits
+from inv_envs._encoding.encoding import Layout
 from inv_envs.arrays import Floats, Ints, Point
 
 
@@ -45,13 +48,64 @@ class RegretByState(Mapping[Point, float]):
         return f"<regret {self.sum():.6g} over {len(self):,} states; the worst: {self.top(1)[0]}>"
 
 
-class Mistake(NamedTuple):
-    """An action that loses money. States and actions have every field, in lattice steps."""
-
+class _MistakeFields(NamedTuple):
     state: Point
     action: Point
     best_action: Point
     loss: float
-    """Each time."""
     regret: float
-    """In all: the loss times the expected discounted visits."""
+
+
+class Mistake(_MistakeFields):
+    """An action that loses money. It prints as a sentence, in the paper's units.
+
+    Attributes:
+        state, action, best_action: With every field, in lattice steps.
+        loss: Each time.
+        regret: In all: the loss times the expected discounted visits.
+        real: The first three by name, each as `{field: value}` in the paper's units.
+    """
+
+    real: dict[str, dict[str, float | str]]
+
+    def __repr__(self) -> str:
+        if "real" not in vars(self):
+            return super().__repr__()
+        state, action, best = map(_in_words, self.real.values())
+        return (
+            f"At {state}, it chose {action}, and the best is {best}. "
+            f"That loses {self.loss:.6g} each time, and {self.regret:.6g} in all."
+        )
+
+
+def _mistakes(solution: Solution, visits: Visits) -> list[Mistake]:
+    """One mistake for each of these visits."""
+    if len(visits.losses) == 0:
+        return []
+    encoding, found = solution.encoding, []
+    best_actions = solution.optimum.rule(visits.states)
+    for i, loss in enumerate(visits.losses.tolist()):
+        points = visits.states[i], visits.actions[i], best_actions[i]
+        state, action, best = (tuple(point.tolist()) for point in points)
+        mistake = Mistake(state, action, best, loss, loss * float(visits.weights[i]))
+        mistake.real = {
+            "state": _real(encoding.state, state),
+            "action": _real(encoding.action, action),
+            "best_action": _real(encoding.action, best),
+        }
+        found.append(mistake)
+    return found
+
+
+def _real(layout: Layout, point: Point) -> dict[str, float | str]:
+    return {
+        field.name: field.show(point[column]) if field.labels else float(field.real(point[column]))
+        for field, column in zip(layout.fields, layout.columns, strict=True)
+    }
+
+
+def _in_words(point: dict[str, float | str]) -> str:
+    return ", ".join(
+        f"{name} {value}" if isinstance(value, str) else f"{name} {value:.10g}"
+        for name, value in point.items()
+    )

@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exact import pickling
+from exact._question import Question
+from exact._unchanged import check_unchanged
+from exact.engine._lookahead import look_ahead
 from exact.engine._rules import Rule
 from exact.engine.chain import Chain, explore
 from exact.engine.expectations import expected_info
@@ -18,7 +21,7 @@ from exact.engine.occupancy import occupancy, state_values
 from exact.engine.successors import Box
 from exact.limits import advising, max_size, size_limit
 from exact.registry import solver_of
-from exact.regret import Mistake, RegretByState
+from exact.regret import Mistake, RegretByState, _mistakes
 from exact.solution import Solution
 from exact.visits import Form, Visits
 from inv_envs.arrays import Bools, Floats, Ints
@@ -27,6 +30,8 @@ from inv_envs.errors import PolicyError
 
 NEGLIGIBLE = 1e-8
 """An action is optimal if losing as much on every step would give a gap below this."""
+
+_DISCOUNT = Number(at_least=0, at_most=1)
 
 
 class Recovery(NamedTuple):
@@ -57,15 +62,27 @@ class Score:
     """
 
     def __init__(self, solution: Solution, rule: Rule, chain: Chain) -> None:
-        self.solution, self.rule, self._chain, self._limit = solution, rule, chain, max_size()
+        self.solution = solution
+        self._rule = rule
+        self._chain = chain
+        self._limit = max_size()
         self._weights = occupancy(chain)
         self._valued: tuple[Chain, dict[float | None, Floats]] = chain, {}
         self.value = float(self._weights @ chain.rewards)
         self.optimal_value = solution.value
         self.regret = self.optimal_value - self.value
-        rounding = 1e-13 * solution.model.reward_scale
-        is_zero = abs(self.optimal_value) <= max(solution.error_bound, rounding)
-        self.gap = math.nan if is_zero else self.regret / abs(self.optimal_value)
+        self.gap = solution._gap(self.regret)
+
+    @property
+    def rule(self) -> Rule:
+        """The policy, in the model's own terms.
+
+        Raises:
+            PolicyError: It has changed since it was scored, as an agent does if it learns on.
+        """
+        with self._limited():
+            check_unchanged(self._rule, self._chain)
+        return self._rule
 
     def summary(self) -> dict[str, float]:
         """The value, the optimal value, the regret and the gap, by name."""
@@ -123,11 +140,11 @@ class Score:
 
     # What it is worth from elsewhere
 
-    def state_value(self, observation: Any, discount: float | None = None) -> float:
+    def state_value(self, observation: Any, discount: float | None = None) -> Any:
         """The policy's own value from an observation on, even one that it never reaches.
 
         Args:
-            observation: One observation, in the env's encoding.
+            observation: One observation in the env's encoding, or a batch with one in each row.
             discount: A factor for every step, such as a learner's gamma, in place of the
                 criterion's.
 
@@ -137,10 +154,32 @@ class Score:
 
         Raises:
             InputError: This is not an observation of the env.
-            PolicyError: The policy has no answer there, or somewhere that it leads.
+            PolicyError: The policy has no answer there, or somewhere that it leads, or it must be
+                asked and has changed since it was scored.
         """
-        states = self.solution.encoding.states_of([observation])
-        return float(self.state_values(states, discount).values[0])
+        asked = Question.of(self.solution.encoding, observation)
+        return asked.answer(self.state_values(asked.states, discount).values)
+
+    def q_value(self, observation: Any, action: Any, discount: float | None = None) -> Any:
+        """The value of taking any action and then following the policy.
+
+        It is the truth that off-policy evaluation estimates. The arguments, the result and the
+        errors are as for `state_value`, with one env action for each observation.
+        """
+        asked = Question.of(self.solution.encoding, observation)
+        asked.require_running()
+        model = self.solution.model
+        worth = look_ahead(
+            model,
+            asked.states,
+            asked.actions(action),
+            lambda after: self.state_values(after, discount).values,
+            OrNone(_DISCOUNT)("discount", discount),
+        )
+        factor = model.criterion.discount if discount is None else discount
+        if model.clock is None and factor == 1:
+            worth -= self._weights @ self._chain.rewards / self._weights.sum()  # the gain per step
+        return asked.answer(worth)
 
     def state_values(
         self, states: Ints | None = None, discount: float | None = None
@@ -152,7 +191,7 @@ class Score:
                 gives them. By default, all that the policy reaches from the start.
             discount: As for `state_value`.
         """
-        discount = OrNone(Number(at_least=0, at_most=1))("discount", discount)
+        discount = OrNone(_DISCOUNT)("discount", discount)
         model, reached = self.solution.model, self._chain
         if states is None:
             with self._limited():
@@ -198,13 +237,9 @@ class Score:
         rows = np.flatnonzero(is_mistake & (self._weights > 0))
         regrets = self._weights[rows] * losses[rows]
         worst = np.argsort(-regrets, kind="stable")[:count]
-        if len(worst) == 0:
-            return []
-        states, actions = self._chain.pairs(rows[worst])
-        arrays = states, actions, self.solution.optimum.rule(states)
-        points = [map(tuple, array.tolist()) for array in arrays]
-        amounts = losses[rows[worst]].tolist(), regrets[worst].tolist()
-        return [Mistake(*parts) for parts in zip(*points, *amounts, strict=True)]
+        rows = rows[worst]
+        visits = Visits(*self._chain.pairs(rows), self._weights[rows], losses[rows])
+        return _mistakes(self.solution, visits)
 
     @cached_property
     def _losses(self) -> tuple[Floats, Bools]:
@@ -239,14 +274,15 @@ class Score:
     def __getstate__(self) -> dict[str, Any]:
         """A policy that holds files or processes cannot be stored, and the score does without."""
         try:
-            rule = pickling.dumps(self.rule)
+            rule = pickling.dumps(self._rule)
         except Exception:
             rule = pickle.dumps(_lost_rule)
-        rebuilt = "visits", "common", "regret_by_state"
+        rebuilt = "_rule", "visits", "common", "regret_by_state"
         return {name: x for name, x in vars(self).items() if name not in rebuilt} | {"rule": rule}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, rule=pickle.loads(state["rule"]))
+        vars(self).update(state, _rule=pickle.loads(state["rule"]))
+        del vars(self)["rule"]
 
     def __repr__(self) -> str:
         return (

@@ -1,4 +1,4 @@
-"""`exact.simulate`: a sampled estimate, for what cannot be evaluated exactly."""
+"""`exact.simulate`: a sampled estimate of a policy's value, with nothing solved."""
 
 import math
 import warnings
@@ -7,29 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from exact._wrappers.batches import shown
-from exact._wrappers.trials import Player
-from exact._wrappers.unwrapping import Stack, Unwrapped, take_apart
-from exact._wrappers.views import View
-from exact.engine._rules import Lottery, Rule
-from exact.policies.agents import AgentPlayer, agent_view, is_recurrent, rule_in
-from exact.policies.functions import FunctionRule, check_fit, is_agent, state_rule
-from exact.policies.policy import Declared
-from exact.progress import progress
-from inv_envs._loops.batch import Batch
-from inv_envs._loops.binding import can_tabulate
-from inv_envs._loops.counting import StepLimitError
+from exact._playing import Game
+from exact._sampling import (
+    LATE,
+    WARM_UP,
+    EstimateWarning,
+    drift,
+    long_enough,
+    warn_of_short_warm_up,
+)
 from inv_envs._model.criteria import Average, Discounted
 from inv_envs._model.model import Model
 from inv_envs.arrays import Floats
-from inv_envs.checks import COUNT, Integer, Number, OrNone
-from inv_envs.errors import InputError, PolicyError
+from inv_envs.checks import COUNT, Number, OrNone
+
+__all__ = ["LAST_WEIGHT", "WARM_UP", "Estimate", "simulate"]
 
 LAST_WEIGHT = 1e-6
 """A discounted episode runs until a reward weighs this little."""
-
-WARM_UP = 0.2
-"""The share of an average-reward episode that is discarded."""
 
 
 class Estimate(NamedTuple):
@@ -65,7 +60,8 @@ def simulate(
         seed: The same seed gives the same demands to every policy.
         steps: The length of an episode of an unending model. By default a discounted one runs
             until rewards weigh a millionth, and an average one for its criterion's time limit,
-            of which the first fifth is discarded. A shorter time limit on the env ends it sooner.
+            of which the first fifth is discarded. A long pipeline makes it longer, and a shorter
+            time limit on the env ends it sooner.
         confidence: Of the interval.
 
     Returns:
@@ -73,128 +69,72 @@ def simulate(
 
     Raises:
         PolicyError: The policy failed, or is not one for this env.
+
+    Warns:
+        EstimateWarning: The episodes were cut short, or were too short to forget their start.
     """
-    episodes = Integer(at_least=2)("episodes", episodes)
-    seed = Integer(at_least=0)("seed", seed)
     steps = OrNone(COUNT)("steps", steps)
     confidence = Number(above=0, below=1)("confidence", confidence)
-    # Neighbouring seeds must not share episodes, as seed, seed + 1, ... would make them.
-    seeds = np.random.SeedSequence(seed).generate_state(episodes + 1, np.uint64).tolist()
-    rng = np.random.default_rng(seeds.pop())
-
-    found = take_apart(env)
-    model = found.encoding.model
-    view, player, rule = _prepare(policy, found, rng)
+    game = Game(env, policy, episodes, seed, counted=True)
+    model, episodes = game.model, len(game.seeds)
     planned = steps or _usual_steps(model)
-    steps = min(planned, found.limit or planned)
-    if rule is not None and view.is_plain and can_tabulate(model):
-        totals, was_cut = _all_at_once(model, rule, seeds, steps, rng), False
+    steps = min(planned, game.env.limit or planned)
+    # A recurrent network rounds differently in a batch, which would change seeded results.
+    if game.can_play_at_once and not game.is_recurrent:
+        totals, late = _all_at_once(game, steps)
+        was_cut = False
     else:
-        restart = getattr(player if is_agent(policy) else policy, "reset", lambda: None)
-        totals, was_cut = _one_by_one(view, player, restart, seeds, steps)
+        totals, late, was_cut = _one_by_one(game, steps)
+    mean = float(totals.mean())
     if model.criterion.time_limit is not None and (was_cut or steps < planned):
         warnings.warn(
             f"The env ends its episodes before step {planned:,}, so this is an estimate for those "
             "shorter episodes. For the model's own criterion, make the env without the time limit.",
+            EstimateWarning,
             stacklevel=2,
         )
+    elif isinstance(model.criterion, Average):
+        change = drift(2 * totals - late, late)
+        warn_of_short_warm_up(model, steps, is_drifting=abs(change) > 0.01 * abs(mean))
 
-    mean, error = float(totals.mean()), float(totals.std(ddof=1)) / math.sqrt(episodes)
+    error = float(totals.std(ddof=1)) / math.sqrt(episodes)
     margin = error * float(special.stdtrit(episodes - 1, (1 + confidence) / 2))
     return Estimate(mean, mean - margin, mean + margin, error, episodes)
-
-
-def _prepare(
-    policy: Any, env: Unwrapped, rng: np.random.Generator
-) -> tuple[View, Player, Rule | None]:
-    """What a policy sees, how it plays one step, and its rule if it can play many at once."""
-    if is_agent(policy):
-        view = agent_view(policy, env, may_differ=True)
-        has_rule = view.is_plain and not is_recurrent(policy)
-        return view, AgentPlayer(policy, view), rule_in(policy, view) if has_rule else None
-    view, rule = View(env), state_rule(policy, env.encoding)
-    if rule is None:
-        function = FunctionRule(policy, view, may_vary=True)
-        at_once = function if isinstance(policy, Declared) else None
-        return view, lambda observation, masks: function.play(observation, rng), at_once
-
-    if not view.is_plain:
-        starts = np.unique([turn.state for turn in view.turns if turn.is_first], axis=0)
-        is_skipped = view.spaces[1] != env.encoding.action_space() and not view.has_memory
-        if len(starts):
-            owners, actions, _ = Lottery.of(rule(starts))
-            check_fit(view, starts[owners], actions, must_pass=not is_skipped)
-        view = View(env, [Stack()]) if is_skipped else view
-
-    def play(observation: Any, masks: Any) -> Any:
-        answer = rule(np.array([view.rig.core.state]))
-        return env.encoding.encode(answer.sample(rng) if isinstance(answer, Lottery) else answer)[0]
-
-    return view, play, rule
 
 
 def _usual_steps(model: Model) -> int:
     criterion = model.criterion
     if isinstance(criterion, Discounted):
         return math.ceil(math.log(LAST_WEIGHT) / math.log(criterion.discount))
-    return criterion.time_limit or 2**62
+    return long_enough(model, criterion.time_limit) if isinstance(criterion, Average) else 2**62
 
 
-def _counted(model: Model, steps: int) -> tuple[int, float]:
-    """How many of an episode's steps are discarded, and what divides the total of the rest."""
+def _counted(model: Model, steps: int, share: float) -> tuple[int, float]:
+    """The steps in this first share of an average-reward episode, and the time that is left."""
     if not isinstance(model.criterion, Average):
         return 0, 1.0
-    discarded = int(WARM_UP * steps)
+    discarded = int(share * steps)
     return discarded, (steps - discarded) * model.criterion.step_duration
 
 
-def _one_by_one(
-    view: View, player: Player, restart: Any, seeds: list[int], steps: int
-) -> tuple[Floats, bool]:
-    """Each episode's criterion, and whether any ended before `steps`."""
-    rig, totals, was_cut = view.rig, [], False
-    with rig.running(counted=True):
-        for seed in progress(seeds, "Simulating"):
-            observation, terminated, truncated = rig.reset(seed), False, False
-            restart()
-            while not (terminated or truncated) and len(rig.moves) < steps:
-                try:
-                    answer = player(observation, rig.masks() if view.masked else None)
-                    observation, _, terminated, truncated = rig.step(answer)
-                except (PolicyError, StepLimitError):
-                    raise
-                except (Exception, SystemExit) as error:
-                    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-                    raise PolicyError(
-                        f"The policy failed on the observation {shown(observation)}. {kind}{error}"
-                    ) from error
-            discarded, divisor = _counted(view.encoding.model, len(rig.moves))
-            before = rig.moves[discarded][1] if discarded else 0.0
-            totals.append((rig.core.earned - before) / divisor)
-            was_cut |= len(rig.moves) < steps
-    return np.array(totals), was_cut
+def _one_by_one(game: Game, steps: int) -> tuple[Floats, Floats, bool]:
+    """Each episode's criterion, the same from its later half, and whether any ended too soon."""
+    played = game.one_by_one(steps)
+    results = np.empty((2, len(played)))
+    for column, (moves, earned) in enumerate(played):
+        for row, share in enumerate((WARM_UP, LATE)):
+            discarded, divisor = _counted(game.model, len(moves), share)
+            before = moves[discarded][1] if discarded else 0.0
+            results[row, column] = (earned - before) / divisor
+    return results[0], results[1], any(len(episode.moves) < steps for episode in played)
 
 
-def _all_at_once(
-    model: Model, rule: Rule, seeds: list[int], steps: int, rng: np.random.Generator
-) -> Floats:
-    discarded, divisor = _counted(model, steps)
-    batch = Batch(model, len(seeds))
-    batch.seed(seeds)
-    running = np.ones(len(seeds), dtype=bool)
-    batch.restart(running)
-    totals, weights = np.zeros(len(seeds)), np.ones(len(seeds))
-    actions = np.tile([field.low for field in model.action_fields], (len(seeds), 1))
-    for step in progress(iter(range(steps)), "Simulating"):
-        before = batch.states.copy()
-        answer = rule(before[running])
-        actions[running] = answer.sample(rng) if isinstance(answer, Lottery) else answer
-        rewards, terminated, *_ = batch.step(actions)
-        if step >= discarded:
-            totals += running * weights * rewards
-        ticked = model.clock is None or batch.states[:, model.clock] != before[:, model.clock]
-        weights *= np.where(ticked, model.criterion.discount, 1.0)
-        running &= ~terminated
-        if not running.any():
-            break
-    return totals / divisor
+def _all_at_once(game: Game, steps: int) -> tuple[Floats, Floats]:
+    """Each episode's criterion, and the same from its later half."""
+    plans = [_counted(game.model, steps, share) for share in (WARM_UP, LATE)]
+    totals = np.zeros((2, len(game.seeds)))
+    for played in game.all_at_once(steps):
+        for total, (discarded, _) in zip(totals, plans, strict=True):
+            if played.step >= discarded:
+                total[played.episodes] += played.weights * played.rewards
+    return totals[0] / plans[0][1], totals[1] / plans[1][1]

@@ -3,10 +3,24 @@
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from exact import pickling
 from inv_envs.arrays import Floats, Ints
+
+
+class Stages(NamedTuple):
+    """How a finite-horizon optimum splits over the stages of a supply chain.
+
+    Attributes:
+        levels: The optimal level of each stage (rows) in each period; -inf to ship nothing.
+        positions: From states and actions to the position that each stage is raised to.
+        losses: From states and actions to each stage's share of V* - Q*.
+    """
+
+    levels: Floats
+    positions: Callable[[Ints, Ints], Ints]
+    losses: Callable[[Ints, Ints], Floats]
 
 
 @dataclass(frozen=True)
@@ -24,6 +38,7 @@ class Optimum:
         losses: From non-terminal states and an action in each, one per row, to what the action
             gives up against the best one: V* - Q*, in money. Without it, Q* is summed over the
             noise from `values`.
+        stages: For a supply chain whose losses split by stage.
     """
 
     value: float
@@ -32,6 +47,7 @@ class Optimum:
     structure: dict[str, Any] = field(default_factory=dict)
     error_bound: float = 0.0
     losses: Callable[[Ints, Ints], Floats] | None = None
+    stages: Stages | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Solvers return closures, which only cloudpickle can store."""
