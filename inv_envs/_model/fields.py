@@ -27,7 +27,8 @@ class Field:
         present: False for a field that this instance lacks. The transition still receives it,
             always as 0, but the env's spaces leave it out.
         stage: In a supply chain, the stage that the field belongs to, counted from 1 at the shop.
-            None for a field of no stage, such as the clock.
+            None for a field of no stage, such as the clock. A stage's first state field is its
+            stock, and any others are goods on their way to it, the soonest first.
     """
 
     name: str

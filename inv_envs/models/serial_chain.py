@@ -8,15 +8,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from inv_envs._compiler.editing import as_tuple, editable
 from inv_envs._model.criteria import Finite
-from inv_envs._model.fields import Field, countdown
+from inv_envs._model.fields import Blank, Field, countdown
 from inv_envs._model.model import Model, Step
 from inv_envs._model.noise import Independent, Lattice, on_lattice
 from inv_envs.arrays import Bools, Ints, Point
 from inv_envs.checks import COUNT, POSITIVE, Integer, ListOf, OneOrList, PerPeriod, param
 from inv_envs.distributions import Distribution, Law
 from inv_envs.errors import InputError, TooLargeError
-from inv_envs.jit import at, larger, smaller, with_item
+from inv_envs.jit import at, larger, smaller
 
 _LONGEST = 500
 """The most periods from the supplier to the shop. The state has a field for each."""
@@ -242,48 +243,53 @@ class SerialChain(Model):
         return smaller(self.horizon - state[0], self.noise_count - 1)
 
     @cached_property
-    def one_per_stage(self) -> Ints:
-        """Its shape is as long as an action, which tells compiled code that length."""
-        return np.zeros((1,) * self.stages, dtype=np.int64)
+    def no_shipments(self) -> Blank:
+        """The action that ships nothing."""
+        return Blank([0] * self.stages)
 
     def action_range(self, state: Point) -> tuple[Point, Point]:
-        least = most = self.one_per_stage.shape
-        room = self.max_position - (sum(state) - state[0])
-        for j in range(len(most)):
-            least = with_item(least, j, 0)
-            most = with_item(most, j, state[2 + j] if j + 1 < len(most) else room)
-        return least, most
+        least = self.no_shipments
+        now = editable(state)
+        most = editable(least)
+        for j in range(len(least) - 1):
+            most[j] = now[2 + j]
+        most[len(least) - 1] = self.max_position - (sum(state) - state[0])
+        return least, as_tuple(most, least)
 
     def transition(self, state: Point, action: Point, noise: Point) -> Step:
         (demand,) = noise
         ordered = smaller(action[-1], self.max_position - (sum(state) - state[0]))
+        starts = self.pipeline_starts
+        costs = self.holding_costs
+        top = len(action) - 1
+        asked = editable(action)
 
-        after = with_item(state, 0, state[0] - 1)
+        after = editable(state)
+        after[0] -= 1
         leaving = demand
         on_hand = in_transit = 0
         holding = transit = 0.0
-        for j in range(len(action)):  # stage j + 1, from the shop upwards
-            is_top = j + 1 == len(action)
-            shipped = ordered if is_top else smaller(action[j], state[2 + j])
+        for j in range(top + 1):  # stage j + 1, from the shop upwards
+            shipped = smaller(asked[j], after[2 + j]) if j < top else ordered
 
             arriving = shipped
             travelling = 0
-            for slot in range(self.pipeline_starts[j + 1] - 1, self.pipeline_starts[j] - 1, -1):
-                after = with_item(after, slot, arriving)
+            slot = starts[j + 1]
+            while slot > starts[j]:  # each shipment moves one slot on, and the first arrives
+                slot -= 1
                 travelling += arriving
-                arriving = state[slot]
-            stock = state[1 + j] + arriving - leaving
-            after = with_item(after, 1 + j, stock)
+                after[slot], arriving = arriving, after[slot]
+            stock = after[1 + j] = after[1 + j] + arriving - leaving
             leaving = shipped
 
-            held = larger(stock, 0)
-            on_hand += held
+            if stock > 0:
+                on_hand += stock
+                holding += costs[j] * stock
             in_transit += travelling
-            holding += self.holding_costs[j] * held
-            if not is_top:
-                transit += self.holding_costs[j + 1] * travelling
+            if j < top:
+                transit += costs[j + 1] * travelling
 
         backlog = larger(-after[1], 0)
         shortage = self.backorder_cost * backlog
         details = (ordered, demand, on_hand, in_transit, backlog, holding, transit, shortage)
-        return after, -holding - transit - shortage, details
+        return as_tuple(after, state), -holding - transit - shortage, details

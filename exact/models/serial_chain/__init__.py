@@ -2,9 +2,10 @@
 
 from exact.models.serial_chain.echelons import positions, raised_positions
 from exact.models.serial_chain.solver import Decomposition, size, solve
+from exact.models.serial_chain.structure import recover
 from exact.registry import register_solver
 from inv_envs.models.serial_chain import SerialChain
 
-__all__ = ["Decomposition", "positions", "raised_positions", "size", "solve"]
+__all__ = ["Decomposition", "positions", "raised_positions", "recover", "size", "solve"]
 
-register_solver(SerialChain, solve=solve, size=size)
+register_solver(SerialChain, solve=solve, size=size, recover=recover)

@@ -25,12 +25,6 @@ def raised_positions(model: SerialChain, states: Ints, actions: Ints) -> Ints:
 
 
 def shipments_up_to(model: SerialChain, states: Ints, levels: Ints | Floats) -> Ints:
-    """The actions that bring each position nearest to its level. A level may be infinite.
-
-    Args:
-        model: The chain.
-        states: Non-terminal states.
-        levels: One row for each stage, and one column for each calendar period.
-    """
-    wanted = levels.T[model.horizon - states[:, 0]] - positions(model, states)
+    """The actions that bring each position nearest to its level, which may be infinite."""
+    wanted = levels - positions(model, states)
     return np.clip(wanted, 0, largest_shipments(model, states)).astype(np.int64)

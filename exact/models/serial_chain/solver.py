@@ -66,7 +66,7 @@ class Decomposition:
 
     def rule(self, states: Ints) -> Ints:
         """Raise each position towards its level, as far as the stock above allows."""
-        return shipments_up_to(self.model, states, self.levels)
+        return shipments_up_to(self.model, states, self.levels.T[self.model.horizon - states[:, 0]])
 
     def losses_by_stage(self, states: Ints, actions: Ints) -> Floats:
         """Each stage's share of V* - Q*, with one column for each stage."""
