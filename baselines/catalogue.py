@@ -2,8 +2,10 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
+from baselines._tuning import Ranges, best_options, ranges_of
 from exact._wrappers.unwrapping import model_of, unwrap
 from exact.engine._rules import Rule
 from exact.limits import check_size
@@ -25,6 +27,14 @@ class Baseline(NamedTuple):
     needs: str = ""
     solves: bool = False
     proven: Callable[[Any], bool] = lambda model: False
+    ranges: Ranges | None = None
+
+    @property
+    def source(self) -> str:
+        """Whom to credit: "the paper", "our addition" or "user-defined"."""
+        if not str(getattr(self.build, "__module__", "")).startswith("baselines.models."):
+            return "user-defined"
+        return "our addition" if self.ours else "the paper"
 
     @property
     def options(self) -> dict[str, bool]:
@@ -45,6 +55,7 @@ def baseline(
     needs: str = "",
     solves: bool = False,
     proven: Callable[[Any], bool] = lambda model: False,
+    ranges: Ranges | None = None,
 ) -> Callable[[Builder], Builder]:
     """Describe a builder, `name(model, **options) -> Rule`, before it goes to `register`.
 
@@ -53,10 +64,13 @@ def baseline(
         applies: Whether it is defined for an instance; `needs` says so in words.
         solves: Building it costs as much as solving, so the size limit applies.
         proven: For `from_levels`: whether the paper proves its form optimal for an instance.
+        ranges: The settings to try for each option, as in `{"level": range(20)}`, or a function
+            of the model that returns them. `tune` then finds the options that are not given.
     """
 
     def mark(build: Builder) -> Builder:
-        build.baseline = Baseline(build, ours, applies, needs, solves, proven)  # type: ignore[attr-defined]
+        entry = Baseline(build, ours, applies, needs, solves, proven, ranges)
+        build.baseline = entry  # type: ignore[attr-defined]
         return build
 
     return mark
@@ -111,8 +125,15 @@ def names(env: Any) -> list[str]:
     return [
         name
         for name, entry in catalogue(model).items()
-        if entry.applies(model) and name != "from_levels" and not any(entry.options.values())
+        if entry.applies(model) and name != "from_levels" and not _lacking(entry, model, {})
     ]
+
+
+def _lacking(entry: Baseline, model: Model, given: dict[str, Any]) -> list[str]:
+    """The options that have no default, no range and no given value."""
+    needed = [name for name, must in entry.options.items() if must and name not in given]
+    ranged = ranges_of(entry.ranges, model) if needed else {}
+    return [name for name in needed if name not in ranged]
 
 
 def make(name: str, env: Any, **options: Any) -> Policy:
@@ -125,7 +146,8 @@ def make(name: str, env: Any, **options: Any) -> Policy:
     Args:
         name: One of `names(env)`, or "from_levels".
         env: An env, a vector env, a model or an id.
-        options: The baseline's own, which the env's page lists.
+        options: The baseline's own, which the env's page lists. `tune` finds any others that
+            have a range.
 
     Returns:
         A policy to call on observations, or to pass to `exact.evaluate`.
@@ -135,7 +157,34 @@ def make(name: str, env: Any, **options: Any) -> Policy:
         TooLargeError: Finding its levels is past the size limit.
     """
     encoding = unwrap(env).encoding
-    model, entries = encoding.model, catalogue(encoding.model)
+    model = encoding.model
+    options = tune(name, model, **options)
+    entry = catalogue(model)[name]
+    if entry.solves:
+        check_size(model, size(model))
+    return Policy(encoding, entry.build(model, **options), name)
+
+
+def tune(name: str, env: Any, /, **options: Any) -> dict[str, Any]:
+    """The best options of a baseline, by the exact value of every combination in its ranges.
+
+    >>> tune("base_stock", "Perishable-v0")
+    {'level': 5}
+
+    Args:
+        name: One of `names(env)`.
+        env: An env, a vector env, a model or an id. It is not solved.
+        options: Any options to hold fixed.
+
+    Returns:
+        Options for `make`: those that were given, and the best of each other one that has a range.
+
+    Raises:
+        InputError: The name or an option is unknown, or the baseline does not apply here.
+        TooLargeError: There are too many combinations, or one is past the size limit.
+    """
+    model = model_of(env)
+    entries = catalogue(model)
     if not entries:
         raise InputError(f"{type(model).__name__} has no baselines.")
     if name not in entries:
@@ -143,13 +192,15 @@ def make(name: str, env: Any, **options: Any) -> Policy:
     entry = entries[name]
     if not entry.applies(model):
         raise InputError(f"The baseline {name} does not apply here: it needs {entry.needs}.")
-    accepted = entry.options
-    for option in options.keys() - accepted:
+    accepted, ranges = entry.options, ranges_of(entry.ranges, model)
+    for option in (options.keys() | ranges.keys()) - accepted.keys():
         if not accepted:
             raise InputError(f"The baseline {name} takes no options, but got {option}.")
         raise unknown(f"option of {name}", option, accepted)
-    if missing := [option for option in accepted if accepted[option] and option not in options]:
+    if missing := _lacking(entry, model, options):
         raise InputError(f"The baseline {name} needs {' and '.join(missing)}.")
-    if entry.solves:
-        check_size(model, size(model))
-    return Policy(encoding, entry.build(model, **options), name)
+    given = {key: value for key, value in options.items() if not (key in ranges and value is None)}
+    free = {key: settings for key, settings in ranges.items() if key not in given}
+    if not free:
+        return given
+    return given | best_options(name, model, partial(entry.build, model, **given), free)

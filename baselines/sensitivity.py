@@ -1,19 +1,21 @@
 """How the optimum, its levels and the heuristics' gaps move with a keyword."""
 
+import contextlib
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import exact
-from baselines.catalogue import make, names
+from baselines.catalogue import make, names, tune
 from exact._wrappers.unwrapping import unwrap
 from exact.engine._rules import Lottery
 from exact.pictures.curves import Panel, curves_figure
+from exact.policies.functions import as_rule
 from exact.progress import progress
-from inv_envs import InventoryEnv, Model
+from inv_envs import Field, InventoryEnv, Model
 from inv_envs._encoding.encoding import Encoding
 from inv_envs._model import varying
 from inv_envs.arrays import Ints
@@ -37,7 +39,8 @@ class Sensitivity:
         paths: What moved: the x axis, and then what tells the curves apart.
         rows: One dictionary for each point. It holds each path's setting, the optimal `value`, the
             `structure`, the scores of the `baselines` and of any `policy`, and an `error`, which is
-            None unless the point is invalid. A score that failed holds an `error` of its own.
+            None unless the point is invalid. A score that failed holds an `error` of its own,
+            and that of a baseline with ranges holds its tuned `options`.
     """
 
     model: Model
@@ -125,13 +128,15 @@ def vary(
     encoding, grid = found.encoding, _checked(found.encoding.model, over)
     is_raw = not (encoding.normalize or encoding.actions != "discrete" or found.stacks[0].active)
     is_function = callable(policy) and not hasattr(policy, "predict")
-    if policy is not None and not (is_raw and is_function and found.vec_normalize is None):
-        # What its observations and actions mean moves with the keywords, so fix its choices.
-        policy = exact.Policy(encoding, exact.evaluate(env, policy).rule, "policy")
+    # What a policy's observations and actions mean moves with the keywords, so fix its choices.
+    function = policy if is_raw and is_function and found.vec_normalize is None else None
+    if policy is not None:
+        rule = exact.evaluate(env, policy).rule if function is None else as_rule(policy, found)
+        policy = exact.Policy(encoding, rule, "policy")
     # The first path moves fastest, so that the points of one curve lie together.
     points = [point[::-1] for point in itertools.product(*reversed(grid.values()))]
     rows = [
-        _row(encoding, dict(zip(grid, point, strict=True)), policy, with_baselines)
+        _row(encoding, dict(zip(grid, point, strict=True)), policy, function, with_baselines)
         for point in progress(points, "Varying")
     ]
     return Sensitivity(encoding.model, tuple(grid), rows)
@@ -153,7 +158,9 @@ def _checked(model: Model, over: Mapping[str, Iterable[Any]]) -> dict[str, list[
     return grid
 
 
-def _row(base: Encoding, settings: dict[str, Any], policy: Any, with_baselines: bool) -> Row:
+def _row(
+    base: Encoding, settings: dict[str, Any], policy: Any, function: Any, with_baselines: bool
+) -> Row:
     row: Row = {**settings, "value": np.nan, "structure": {}, "baselines": {}, "error": None}
     try:
         model = base.model.replace(**varying.changes_for(base.model.keywords(), settings))
@@ -163,18 +170,46 @@ def _row(base: Encoding, settings: dict[str, Any], policy: Any, with_baselines: 
         return row | {"error": str(error)}
     row.update(value=best.value, structure=best.structure)
     for name in names(env) if with_baselines else ():
-        row["baselines"][name] = _summary(env, lambda name=name: make(name, env))
+        row["baselines"][name] = _or_error(_tuned_score, name, env)
     if policy is not None:
-        is_fixed = isinstance(policy, exact.Policy)
-        row["policy"] = _summary(env, lambda: _moved(policy, env.encoding) if is_fixed else policy)
+        row["policy"] = _or_error(_fixed_score, policy, function, env)
     return row
 
 
-def _summary(env: InventoryEnv, make_policy: Any) -> dict[str, Any]:
+def _or_error(score: Callable[..., Row], *arguments: Any) -> Row:
     try:
-        return exact.evaluate(env, make_policy()).summary()
+        return score(*arguments)
     except InvEnvsError as error:
         return {"error": str(error)}
+
+
+def _tuned_score(name: str, env: InventoryEnv) -> Row:
+    options = tune(name, env)
+    summary: Row = exact.evaluate(env, make(name, env, **options)).summary()
+    return summary | {"options": options} if options else summary
+
+
+def _fixed_score(policy: exact.Policy, function: Any, env: InventoryEnv) -> Row:
+    """A plain function is asked directly where it can be, since it may know further states."""
+    if function is None or not _reads_alike(policy.encoding.model, env.model):
+        return exact.evaluate(env, _moved(policy, env.encoding)).summary()
+    try:
+        return exact.evaluate(env, function).summary()
+    except PolicyError:  # its actions may lie beyond this point's fields
+        with contextlib.suppress(PolicyError):
+            return _fixed_score(policy, None, env)
+        raise
+
+
+def _reads_alike(old: Model, new: Model) -> bool:
+    """Whether each number means the same in both, though one state may have more at its end."""
+
+    def meanings(fields: tuple[Field, ...]) -> list[Any]:
+        return [(f.name, f.unit, f.unit_below, f.origin, f.labels) for f in fields if f.present]
+
+    states = zip(meanings(old.state_fields), meanings(new.state_fields), strict=False)
+    is_same_action = meanings(old.action_fields) == meanings(new.action_fields)
+    return is_same_action and all(one == other for one, other in states)
 
 
 def _moved(policy: exact.Policy, to: Encoding) -> exact.Policy:
@@ -214,6 +249,7 @@ def _cells(row: Row) -> dict[str, Any]:
         cells |= _flattened(name, level)
     for name, score in _scores(row).items():
         cells |= {f"{name}_{figure}": score.get(figure) for figure in ("value", "gap")}
+        cells |= {f"{name}_{option}": best for option, best in score.get("options", {}).items()}
     return cells
 
 

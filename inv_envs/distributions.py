@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,7 +23,12 @@ from inv_envs.checks import (
     is_list,
     one_line,
 )
-from inv_envs.errors import InputError, unknown
+from inv_envs.errors import CoarseLatticeWarning, InputError, unknown
+from inv_envs.files._sales import sales_table
+
+
+class AlteredLawWarning(CoarseLatticeWarning):
+    """Counting a law in whole units, or its negative values as 0, changes it noticeably."""
 
 
 class Distribution:
@@ -293,10 +299,12 @@ class Law(Check):
     """The check of a keyword that takes a distribution.
 
     `in_units` is False for a law that is not a quantity of stock, such as a multiplier, which
-    `unit` therefore cannot be too coarse for.
+    `unit` therefore cannot be too coarse for. `signed` says that the model keeps the law's
+    negative values. Otherwise they are taken to count as 0, with a warning if that matters.
     """
 
     in_units: bool = True
+    signed: bool = False
 
     def __call__(self, name: str, value: Any) -> Distribution:
         if isinstance(value, Distribution):
@@ -309,9 +317,10 @@ class Law(Check):
             law = Scipy(value)
         else:
             is_data = is_list(value) or isinstance(value, np.number)
+            hint = _FROM_DATA if is_data else _FROM_FILE if isinstance(value, _PATH) else ""
             raise InputError(
                 f'{name} must be a distribution, such as {{"kind": "poisson", "mean": 5}} or a '
-                f"frozen scipy.stats law, not {one_line(value)}.{_FROM_DATA * is_data}"
+                f"frozen scipy.stats law, not {one_line(value)}.{hint}"
             )
         law.validate(name)
         return law
@@ -324,6 +333,8 @@ _FROM_DATA = (
     " For a column of observed demands, take shares = column.value_counts(normalize=True) and give "
     '{"kind": "table", "values": shares.index, "probs": shares}.'
 )
+_FROM_FILE = ' For a file, give {"kind": "sales", "file": "sales.csv", "column": "units"}.'
+_PATH = str | os.PathLike
 
 
 def _is_scipy_law(value: Any) -> bool:
@@ -338,11 +349,27 @@ def _named(family: Any) -> Any:
 
 
 def _from_dictionary(name: str, given: Mapping[str, Any]) -> Distribution:
-    if not isinstance(given["kind"], str) or given["kind"] not in KINDS:
-        raise unknown(f"kind of {name}", given["kind"], KINDS)
+    kinds = [*KINDS, "sales"]
+    if not isinstance(given["kind"], str) or given["kind"] not in kinds:
+        raise InputError(
+            f"Unknown kind of {name} {given['kind']!r}. Choose from: {', '.join(kinds)}."
+        )
+    if given["kind"] == "sales":
+        given = _read_sales(name, given)
     law = KINDS[given["kind"]]
     for key in given.keys() - {"kind", *law.checks}:
         raise unknown(f"entry of the {law.kind} {name}", key, law.checks)
     for key in law.checks.keys() - given.keys():
         raise InputError(f"{name} lacks {key!r}: a {law.kind} needs {' and '.join(law.checks)}.")
     return law(**{key: check(f"{name}[{key!r}]", given[key]) for key, check in law.checks.items()})
+
+
+def _read_sales(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The table that a column of a sales file stands for. The file is not needed again."""
+    entries = ("file", "column", "encoding")
+    for key in given.keys() - {"kind", *entries}:
+        raise unknown(f"entry of the sales {name}", key, entries)
+    file, column, encoding = map(given.get, entries)
+    if not (isinstance(file, _PATH) and isinstance(column, str | int) and str(column).strip()):
+        raise InputError(f"{name} needs a file, and the heading of a column in it.{_FROM_FILE}")
+    return sales_table(file, str(column), None if encoding is None else str(encoding))

@@ -1,5 +1,6 @@
 """Randomness on the integer lattice: what a step draws, and where an episode starts."""
 
+import contextlib
 import functools
 import math
 from bisect import bisect_right
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from inv_envs.arrays import Floats, Ints, Point
+from inv_envs.checks import one_line
 from inv_envs.distributions import Distribution
 from inv_envs.errors import InputError, TooLargeError
 
@@ -43,7 +45,7 @@ class Noise:
         if self.size > MAX_OUTCOMES:
             raise self._too_large()
         outcomes, probs = self.tabulate()
-        return np.ascontiguousarray(outcomes[probs > 0], dtype=np.int64), probs[probs > 0]
+        return _whole(outcomes[probs > 0]), probs[probs > 0]
 
     @cached_property
     def thresholds(self) -> Floats:
@@ -86,7 +88,13 @@ class Joint(Noise):
             raise InputError(
                 f"A Joint's probs must be >= 0 and sum to 1, not to {self._probs.sum():.10g}."
             )
-        self._outcomes = np.asarray(outcomes, dtype=np.int64).reshape(self.size, -1)
+        listed = _whole(outcomes)
+        if listed.size % self.size or (listed.ndim > 1 and self.size not in (1, len(listed))):
+            raise InputError(
+                f"A Joint has {self.size} probs for outcomes of shape {listed.shape}. "
+                "Give one outcome, or one row, for each."
+            )
+        self._outcomes = listed.reshape(self.size, -1)
 
     def tabulate(self) -> tuple[Ints, Floats]:
         return self._outcomes, self._probs
@@ -115,6 +123,8 @@ class Lattice(Noise):
     """A law on the integers `low..high`, given by `sf(k)` = P(X > k) for `low <= k < high`."""
 
     def __init__(self, low: int, high: int, sf: Callable[[Any], Any]) -> None:
+        if not (isinstance(low, int) and isinstance(high, int)):
+            low, high = _whole([low, high]).tolist()
         self.low, self.high, self._sf = low, high, sf
         self.size = high - low + 1
 
@@ -195,6 +205,24 @@ def on_lattice(
     if signed:
         return Lattice(_first_integer(lambda k: 1 - sf(k) >= TAIL), high, sf)
     return Lattice(0, max(high, 0), sf)
+
+
+def _whole(outcomes: Any) -> Ints:
+    """Outcomes as integers. Only a rounding error, as in `0.3 / 0.1`, is rounded away."""
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        given = np.asarray(outcomes)
+        if given.dtype.kind in "biu":
+            return np.ascontiguousarray(given, dtype=np.int64)
+        given = given.astype(float)
+        nearest = np.rint(given)
+        is_whole = np.isclose(given, nearest, rtol=1e-12, atol=1e-9) & (np.abs(given) < 2**63)
+        if is_whole.all():
+            return np.ascontiguousarray(nearest, dtype=np.int64)
+        outcomes = given[~is_whole][0].item()
+    raise InputError(
+        f"The outcomes of a Joint or an Independent are whole numbers, not {one_line(outcomes)}. "
+        "Count in smaller units, or round a distribution with on_lattice(law, unit)."
+    )
 
 
 def _first_integer(holds: Callable[[int], Any]) -> int:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from inv_envs._model.criteria import Finite
+from inv_envs._model.distortion import warn_if_noise_outweighs
 from inv_envs._model.fields import Field, countdown
 from inv_envs._model.model import Model, Step
 from inv_envs._model.noise import Independent, Lattice, on_lattice
@@ -110,7 +111,9 @@ class ContractManufacturer(Model):
     local_lag: int = param(2, Integer(at_least=0), "Periods by which local demand trails.")
     local_scale: float = param(0.8, Number(above=0, below=1), "Local demand over brand demand.")
     demand_noise: Distribution = param(
-        {"kind": "normal", "mean": 0, "sd": 3}, Law(), "Added to each demand, independently."
+        {"kind": "normal", "mean": 0, "sd": 3},
+        Law(signed=True),
+        "Added to each demand, independently.",
     )
     capacity: float = param(14, Quantity(above=0), "The most that a period can make.")
     initial_inventory: float = param(0, Quantity(at_least=0), "Stock at the start.")
@@ -176,6 +179,9 @@ class ContractManufacturer(Model):
                 f"local_lag={self.local_lag} must be at most horizon={self.horizon}. "
                 "Lower local_lag."
             )
+        # The market's total is known without the curve, which can be very long.
+        total = self.market_potential if self.demand_curve is None else sum(self.demand_curve[1:])
+        warn_if_noise_outweighs("demand_noise", self.demand_noise, self.unit, total / self.horizon)
 
     @cached_property
     def curve(self) -> Floats:

@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from inv_envs._model.distortion import warn_if_noise_outweighs
 from inv_envs._model.fields import Field
 from inv_envs._model.model import Step
 from inv_envs.arrays import Point
@@ -109,7 +110,7 @@ class PriorityPricing(PriorityModel):
     max_price: tuple[float, ...] = param(9, COSTS, "The highest walk-in price.")
     additive_noise: tuple[Distribution, ...] = param(
         {"kind": "table", "values": list(range(-4, 5)), "probs": [1 / 9] * 9},
-        PerPeriod(Law()),
+        PerPeriod(Law(signed=True)),
         "Added to walk-in demand; its mean must be 0.",
     )
     multiplicative_noise: tuple[Distribution, ...] = param(
@@ -156,6 +157,9 @@ class PriorityPricing(PriorityModel):
                     f"mean demand that is a non-negative multiple of unit={self.unit:g}. "
                     "Widen the prices, raise market_size or lower unit."
                 )
+        typical = self.unit * float(np.mean(self.typical_walk_ins))
+        widest = max(self.additive_noise, key=lambda law: law.moments()[1])
+        warn_if_noise_outweighs("additive_noise", widest, self.unit, typical)
 
     @cached_property
     def is_exponential(self) -> bool:

@@ -116,9 +116,10 @@ def _print(found: "Sensitivity") -> None:
     def gap(score: dict[str, Any] | None) -> Any:
         if score is None:
             return "-"
-        return (
-            marked(score["error"], "n/a") if "error" in score else formatting.percent(score["gap"])
-        )
+        if "error" in score:
+            return marked(score["error"], "n/a")
+        tuned = ", ".join(map(spelling, score.get("options", {}).values()))
+        return formatting.percent(score["gap"]) + (f" at {tuned}" if tuned else "")
 
     settings = [[spelling(row[path]) for path in found.paths] for row in rows]
     optimum = [

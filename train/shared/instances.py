@@ -10,6 +10,7 @@ from inv_envs import InventoryEnv, Model, files
 from inv_envs._model.declarations import check_declarations, why_no_keyword
 from inv_envs._model.model import ENV_KEYWORDS
 from inv_envs.checks import OrNone
+from inv_envs.distributions import Law
 from inv_envs.errors import InputError, unknown
 from inv_envs.registry import AnyModel, claim_id, encoding_of, id_of, model_class
 from train.shared.values import parse_value
@@ -39,6 +40,8 @@ def choose(
     """
     given = {} if config is None else files.read_config(config)
     filed_id = given.pop("env_id", None)
+    if config is not None:
+        given = {key: _with_sales_read(key, value, config.parent) for key, value in given.items()}
     if filed_id is not None:
         filed_id = _from_config(str(filed_id), config)
     if env_id and filed_id and not _same_model(env_id, filed_id):
@@ -63,6 +66,8 @@ def choose(
         may_be_none = isinstance(checks.get(name), OrNone) or name == "time_limit"
         if may_be_none and str(value).lower() == "none":  # TOML has no null
             given[name] = None
+        else:
+            given[name] = _with_sales_read(name, value, Path())
     return EnvRequest(claim_id(owner), encoding_of(named) | given)
 
 
@@ -71,6 +76,16 @@ def _from_config(name: str, config: Path | None) -> str:
     file = name.partition(".py")[0] + ".py"
     beside = config is not None and ".py" in name and (config.parent / file).is_file()
     return str(config.parent / name) if config and beside else name
+
+
+def _with_sales_read(name: str, value: Any, folder: Path) -> Any:
+    """A keyword with each sales file replaced by its table. A file is sought in `folder` first."""
+    if isinstance(value, list):
+        return [_with_sales_read(name, entry, folder) for entry in value]
+    if not (isinstance(value, dict) and value.get("kind") == "sales"):
+        return value
+    beside = folder / str(value.get("file"))
+    return Law()(name, value | {"file": beside} if beside.is_file() else value).as_keyword()
 
 
 def _same_model(name: str, filed: str) -> bool:

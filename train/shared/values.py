@@ -30,7 +30,8 @@ def parse_value(text: str) -> Any:
     if not text or any(mark in text for mark in "[]{}()"):
         raise InputError(
             f"Cannot read {text!r}. Write a number, a word, a list such as [80, 120], or a "
-            "distribution such as poisson(mean=5), and quote it for the shell."
+            "distribution such as poisson(mean=5), and quote it for the shell. Put a path in "
+            'quotes of its own, as in sales(file="data/sales.csv", column="units").'
         )
     return text
 
@@ -54,4 +55,6 @@ def _literal(node: ast.expr | None) -> Any:
             return dict(zip(map(_literal, keys), map(_literal, values), strict=True))
         case ast.Call(ast.Name(kind), [], keywords):
             return {"kind": kind, **{str(entry.arg): _literal(entry.value) for entry in keywords}}
+        case ast.Attribute(ast.Name() | ast.Attribute()):  # the name of a file, as sales.csv
+            return ast.unparse(node)
     return ast.literal_eval(node or "")
