@@ -2,23 +2,29 @@
 
 import functools
 import warnings
+import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from exact._wrappers.unwrapping import model_of, unwrap
 from exact.bounds import MATTERS, Bound, warn
 from exact.engine import generic
 from exact.engine._optimum import Optimum
 from exact.engine.chain import explore
 from exact.engine.occupancy import occupancy
 from exact.limits import Size, advising, check_size, size_limit
+from exact.policies._unwrapping import model_of, unwrap
 from exact.registry import solver_of
 from exact.solution import Solution
-from inv_envs._checking.checking import ensure_checked
-from inv_envs._model.model import Model
+from inv_envs._checking.checking import ensure_unchanged
+from inv_envs._model.built_in import is_built_in
+from inv_envs._model.model import Model, derived
 from inv_envs.checks import Choice
+from inv_envs.distributions import Law, Scipy
 from inv_envs.errors import TooLargeError
+
+_SOLVED: weakref.WeakValueDictionary[int, Model] = weakref.WeakValueDictionary()
+"""The models that hold their own optimum, for `forget`."""
 
 
 def solve(env: Any, *, method: str = "fast", max_size: float | None = None) -> Solution:
@@ -43,24 +49,34 @@ def solve(env: Any, *, method: str = "fast", max_size: float | None = None) -> S
         BoundWarning: A bound such as `max_inventory` changes the optimum.
     """
     encoding = unwrap(env).encoding
-    model, is_generic = encoding.model, Choice("fast", "generic")("method", method) == "generic"
+    model = encoding.model
+    is_generic = Choice("fast", "generic")("method", method) == "generic"
     with size_limit(max_size), advising(model):
         return Solution(encoding, checked_optimum(model, generic.solve if is_generic else None))
 
 
 def checked_optimum(model: Model, solve: Callable[[Model], Optimum] | None = None) -> Optimum:
     """The model's optimum, with a warning for each bound that changes it."""
+    if solve is not None:
+        ensure_unchanged(model)
     optimum = (solve or optimum_of)(model)
     warn(_bound_warnings(model, optimum))
     return optimum
 
 
 def optimum_of(model: Model) -> Optimum:
-    """The model's optimum. The last few are kept, since a policy is often scored many times."""
+    """The model's optimum, which is kept, since a policy is often scored many times.
+
+    A user's is kept on its own instance. Equal built-in models share the last few.
+    """
     check_size(model, size(model))
-    solve, version = solver_of(model).solve, ensure_checked(model)
+    ensure_unchanged(model)
+    solve = solver_of(model).solve
     with advising(model):
-        return (_remembered if _hashes(model) else _remembered.__wrapped__)(solve, model, version)
+        if is_built_in(type(model)) and not _has_a_scipy_law(model):
+            return _shared(solve, model)
+        _SOLVED[id(model)] = model
+        return derived(model, solve)
 
 
 def size(env: Any) -> Size:
@@ -83,33 +99,31 @@ def hook(model: Model, name: str, default: Callable[..., Any]) -> Callable[..., 
 
 def forget() -> None:
     """Drop the remembered optima, to free memory or to time a solver."""
-    _remembered.cache_clear()
+    _shared.cache_clear()
+    for model in list(_SOLVED.values()):
+        model._derived.pop(solver_of(model).solve, None)
 
 
 @functools.lru_cache(maxsize=4)
-def _remembered(solve: Callable[[Model], Optimum], model: Model, version: str) -> Optimum:
-    """`version` tells apart equal models of a user's whose code or constants differ."""
+def _shared(solve: Callable[[Model], Optimum], model: Model) -> Optimum:
     return solve(model)
 
 
-def _hashes(model: Model) -> bool:
-    try:
-        hash(model)
-    except TypeError:  # a user's model with an unchecked list among its keywords
-        return False
-    return True
+def _has_a_scipy_law(model: Model) -> bool:
+    """Such a law is the user's own object, so equal keywords may not mean an equal problem."""
+    return any(isinstance(law, Scipy) for _, _, law in model._entries(Law))
 
 
 def _bound_warnings(model: Model, optimum: Optimum) -> list[str]:
     """What to say of the bounds that change the optimum. It is worked out once for a model."""
-    if "_bound_warnings" not in vars(model):
+    if _bound_warnings not in model._derived:
         bounds = [bound for bound in solver_of(model).bounds(model) if bound.wider is not None]
-        vars(model)["_bound_warnings"] = [
+        model._derived[_bound_warnings] = [
             f"{bound.keyword} {effect}. Raise it, as in {bound.keyword}={bound.wider}."
             for bound in bounds
             if (effect := _effect(model, optimum, bound))
         ]
-    return vars(model)["_bound_warnings"]
+    return model._derived[_bound_warnings]
 
 
 def _effect(model: Model, optimum: Optimum, bound: Bound) -> str | None:

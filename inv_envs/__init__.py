@@ -2,12 +2,14 @@
 
 from inv_envs import models, moved
 from inv_envs._envs.env import InventoryEnv
+from inv_envs._envs.text import AsText
 from inv_envs._envs.vector import InventoryVectorEnv
 from inv_envs._model.criteria import Average, Discounted, Finite
 from inv_envs._model.fields import Field, countdown
 from inv_envs._model.model import Model
 from inv_envs._model.noise import Independent, Joint, on_lattice
 from inv_envs.checks import param
+from inv_envs.distributions import AlteredLawWarning
 from inv_envs.errors import (
     CoarseLatticeWarning,
     ConvergenceError,
@@ -32,6 +34,8 @@ from inv_envs.registry import (
 __version__ = "0.2.0"
 
 __all__ = [
+    "AlteredLawWarning",
+    "AsText",
     "Average",
     "CoarseLatticeWarning",
     "ConvergenceError",

@@ -11,9 +11,11 @@ Naming a file or a module runs it.
 
 import contextlib
 import copy
+import copyreg
 import importlib
 import os
 import re
+import sys
 import weakref
 from collections.abc import Mapping
 from contextvars import ContextVar
@@ -23,6 +25,7 @@ from typing import Any
 import gymnasium as gym
 
 from inv_envs._checking import checking
+from inv_envs._model.built_in import built_in_name, is_built_in
 from inv_envs._model.model import Model
 from inv_envs._sources import loading, packing
 from inv_envs.errors import InputError, unknown
@@ -67,6 +70,9 @@ def register(env_id: str, model: str | type[Model]) -> None:
         )
     if not isinstance(model, str):
         _IDS.setdefault(model, env_id)
+        if module := sys.modules.get(model.__module__):
+            with contextlib.suppress(InputError):  # noted now, before the file can be edited
+                loading.source_of(module)
     if _UNPACKING.get() and env_id in _MODELS:
         return  # opening a stored model must not replace the one that is being worked on
     named = env_id if model == f"{_PACKAGE}.{BUILT_IN.get(env_id)}" else _PackedOnCopy(model)
@@ -117,7 +123,7 @@ def model_class(env_id: AnyModel) -> type[Model]:
         found = _load(entry)
         _IDS.setdefault(found, name)
         return found
-    if name in gym.registry and "family" in gym.registry[name].kwargs:
+    if _family_named(name) is not None:
         raise InputError(
             f"{name} is a family of instances, and this needs one instance. Name its model, or in "
             "Python pass gym.make(id, member=family.test[0]). `inv-envs benchmark --track unseen` "
@@ -204,7 +210,7 @@ def pack_model(model: AnyModel) -> dict[str, Any] | None:
         InputError: The class has no file of its own and cannot be pickled.
     """
     owner = model_class(model)
-    return None if loading.is_built_in(owner) else packing.pack(owner, id_of(owner))
+    return None if is_built_in(owner) else packing.pack(owner, id_of(owner))
 
 
 def unpack_model(packed: Mapping[str, Any]) -> type[Model]:
@@ -225,6 +231,8 @@ def unpack_model(packed: Mapping[str, Any]) -> type[Model]:
     token = _UNPACKING.set(True)
     try:
         found = packing.rebuild(packed)
+        if found in packing.LOADED_BY:
+            copyreg.pickle(found, _with_its_source)
         if re.search(r"-v\d+$", packed["id"]):
             register(packed["id"], found)
         else:
@@ -245,8 +253,8 @@ def companion(model: Model | type[Model], package: str) -> ModuleType | None:
     Kept for programs written against 0.1; the packages use `inv_envs._model.attachments`.
     """
     owner = model if isinstance(model, type) else type(model)
-    parent, _, name = owner.__module__.rpartition(".")
-    return importlib.import_module(f"{package}.{name}") if parent == _PACKAGE else None
+    name = built_in_name(owner)
+    return importlib.import_module(f"{package}.{name}") if name else None
 
 
 class _PackedOnCopy:
@@ -261,7 +269,7 @@ class _PackedOnCopy:
 
     def __deepcopy__(self, memo: Any) -> Any:
         owner = model_class(self.model)
-        if loading.is_built_in(owner):
+        if is_built_in(owner):
             return f"{owner.__module__}:{owner.__name__}"
         with contextlib.suppress(InputError):  # it still works in this process
             return packing.Packed(packing.pack(owner, id_of(owner)))
@@ -299,9 +307,20 @@ def _load(name: str) -> type[Model]:
         found = model_class(member)
     else:
         found = loading.model_in(module, member, list(_IDS))
-    if not loading.is_built_in(found) and vars(module).get(found.__name__) is found:
+    if not is_built_in(found) and vars(module).get(found.__name__) is found:
         packing.LOADED_BY[found] = module
+        copyreg.pickle(found, _with_its_source)
     return found
+
+
+def _with_its_source(model: Model) -> tuple[Any, ...]:
+    """How a model from a file is pickled, since another process may be unable to import it."""
+    return blank_model, (pack_model(model),), model.__getstate__()
+
+
+def _family_named(name: str) -> Any:
+    """What an id's family was registered as: a `Family`, or its env's id. None for no family."""
+    return gym.registry[name].kwargs.get("family") if name in gym.registry else None
 
 
 def _registered_id(owner: type[Model]) -> str | None:

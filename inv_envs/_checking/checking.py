@@ -4,12 +4,14 @@ import contextlib
 import functools
 import random
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from inv_envs._checking.behaviour import STEP_METHODS as STEP_METHODS
+from inv_envs._checking.behaviour import first_change, measure, step_functions
 from inv_envs._checking.checked_step import Guarded
 from inv_envs._checking.playing import Move, play
 from inv_envs._checking.structure import check_laws_repeat, check_learning, check_structure
@@ -17,12 +19,11 @@ from inv_envs._compiler import dependencies
 from inv_envs._compiler.blame import PACKAGES, explain, place
 from inv_envs._compiler.dependencies import Watch
 from inv_envs._model.attachments import same_process
+from inv_envs._model.built_in import is_built_in
 from inv_envs._model.criteria import Finite
 from inv_envs._model.declarations import defined_at
-from inv_envs._model.model import Model
+from inv_envs._model.model import BEHAVIOUR, Model, derived
 from inv_envs.errors import ModelError, TooLargeError
-
-STEP_METHODS = ("transition", "noise_index", "action_range")
 
 _QUICK, _THOROUGH = 400, 20_000
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
@@ -32,34 +33,53 @@ _USE_NOISE = (
 )
 
 _PLAYED = 16
-"""How many instances of one class are played. Families make thousands, and the steps of the rest
-are still checked as they are taken."""
+"""How many instances of one class are searched for slips. Families make thousands, and the steps
+of the rest are still checked as they are taken."""
 
 _PASSED: weakref.WeakKeyDictionary[type, dict[str, set[str]]] = weakref.WeakKeyDictionary()
 """For each class and version of its code, the instances that have been played."""
 
 
-def ensure_checked(model: Model) -> str:
+def ensure_checked(model: Model, *, look_inside: bool = True) -> str:
     """Check a user's model if this is its first use, and otherwise that its code is unchanged.
 
+    Args:
+        model: Any model.
+        look_inside: Read through its lists and tables too, which takes long if they are large.
+
     Returns:
-        A digest of the code and the outside constants that the model reads. Two equal models are
-        the same problem only if this is equal too. It is empty for a built-in model.
+        A digest of what compiling the model depends on. It is empty for a built-in model.
 
     Raises:
         ModelError: The model breaks a rule, or a constant has changed since it was made.
     """
-    if "_checked" not in vars(model):
-        vars(model)["_checked"] = None if is_trusted(type(model)) else _first_check(model)
-    watch = vars(model)["_checked"]
+    watch = derived(model, _first_check)
     if watch is None:
         return ""
-    if name := watch.changed():
-        raise ModelError(
-            f"{name} has changed since this {type(model).__name__} was made, and its envs may "
-            f"hold the old value. Make the model or env again, or turn {name} into a keyword."
-        )
+    if name := watch.changed(look_inside):
+        raise _changed(model, name)
     return watch.digest
+
+
+def ensure_unchanged(model: Model) -> None:
+    """`ensure_checked`, and a short play that must give what it gave when the model was made."""
+    if ensure_checked(model):
+        compare_behaviour(model, behaviour_of(model))
+
+
+def behaviour_of(model: Model) -> dict[str, float]:
+    """What a user's model was first seen to do, as JSON data. It is empty for a built-in model."""
+    ensure_checked(model)
+    return model._derived.get(BEHAVIOUR, {})
+
+
+def compare_behaviour(model: Model, earlier: Mapping[str, float]) -> None:
+    """Raise `ModelError` unless a model still does what `behaviour_of` gave, in any process."""
+    if earlier:
+        with _blaming(model):
+            now = measure(model)
+        if name := first_change(earlier, now):
+            raise _changed(model, name)
 
 
 def check_thoroughly(model: Model) -> None:
@@ -80,21 +100,40 @@ def stepper(model: Model) -> Model | Guarded:
 
 def is_trusted(owner: type[Model]) -> bool:
     """Whether a class is a built-in model, or has the very process of one."""
-    parent = next(p for p in owner.__mro__ if p.__module__.startswith("inv_envs."))
+    parent = next(p for p in owner.__mro__ if is_built_in(p))
     return parent is owner or (parent is not Model and same_process(owner, parent))
 
 
-def _first_check(model: Model) -> Watch:
+def _changed(model: Model, name: str) -> ModelError:
+    return ModelError(
+        f"{name} has changed since this {type(model).__name__} was made, or is not the same in "
+        "this process. Make the model or env again. If it goes to another process, save the "
+        "change in its file, or make it a keyword."
+    )
+
+
+def _first_check(model: Model) -> Watch | None:
+    if is_trusted(type(model)):
+        return None
+    _find_slips(model)
+    if BEHAVIOUR in model._derived:  # it was copied or unpickled
+        compare_behaviour(model, model._derived[BEHAVIOUR])
+    else:
+        with _blaming(model):
+            model._derived[BEHAVIOUR] = measure(model)
+    return Watch(_watched(type(model)))  # only now, as the model may fill in a table on first use
+
+
+def _find_slips(model: Model) -> None:
     owner = type(model)
-    watch = Watch(_watched(owner))
-    passed = _PASSED.setdefault(owner, {}).setdefault(watch.digest, set())
-    instance = dependencies.digest(model.__getstate__())
+    passed = _PASSED.setdefault(owner, {}).setdefault(Watch(_watched(owner)).digest, set())
+    instance = dependencies.digest(model.__getstate__() | {"_derived": None})
     if instance in passed:
-        return watch
+        return
     if len(passed) >= _PLAYED:
         with _blaming(model):
             check_structure(model)
-        return watch
+        return
     read_by_steps = Watch(entry for entry in _watched(owner) if entry[2])
     _check(model, _QUICK)
     if name := read_by_steps.changed():
@@ -103,7 +142,6 @@ def _first_check(model: Model) -> Watch:
             "and noise alone, so keep what it remembers in a state field."
         )
     passed.add(instance)
-    return Watch(_watched(owner))  # the model may have filled in a table on first use
 
 
 def _check(model: Model, steps: int) -> list[Move]:
@@ -152,7 +190,7 @@ def _check_clock(guarded: Guarded, moves: list[Move]) -> None:
 def _refuse_random_numbers(model: Model) -> None:
     """Read the step's code, since play could miss a draw in a branch that is seldom taken."""
     owner = type(model)
-    for function in dependencies.closure(_steps(owner), into_the_suite=False):
+    for function in step_functions(owner):
         for read in dependencies.reads(function):
             if _draws(read.value()):
                 raise ModelError(
@@ -179,10 +217,6 @@ def _draws(value: Any) -> bool:
     return is_generator or home == "random" or str(home).startswith("numpy.random")
 
 
-def _steps(owner: type[Model]) -> list[Any]:
-    return [getattr(owner, name) for name in STEP_METHODS]
-
-
 def _watched(owner: type[Model]) -> Iterator[tuple[str, Callable[[], Any], bool]]:
     """The class's own members, and every outside name that they read.
 
@@ -199,7 +233,7 @@ def _watched(owner: type[Model]) -> Iterator[tuple[str, Callable[[], Any], bool]
                         functools.partial(vars(parent).get, name),
                         False,
                     )
-    in_a_step = dependencies.closure(_steps(owner), into_the_suite=False)
+    in_a_step = step_functions(owner)
     for function in dependencies.closure(members, into_the_suite=False):
         for read in dependencies.reads(function):
             if not _is_from_a_library(read.value()):

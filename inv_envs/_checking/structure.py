@@ -77,7 +77,7 @@ def misfit(point: Any, fields: Any, kind: str) -> str | None:
     """Why a state or an action does not fit its fields, and the remedy; None if it does."""
     names = ", ".join(field.name for field in fields)
     if not isinstance(point, tuple | list | np.ndarray) or np.ndim(point) != 1:
-        comma = ", with a comma after its one value" * (len(fields) == 1)
+        comma = ", with a comma after its one value" if len(fields) == 1 else ""
         return f"the {kind} {point!r}, which must be a tuple of ({names}){comma}."
     if len(point) != len(fields):
         return f"the {kind} {point!r}, which must have one value for each of ({names})."

@@ -36,7 +36,8 @@ def explain(error: BaseException) -> str:
     where = f"{place(frames[-1].filename, frames[-1].lineno)}: " if frames else ""
     kind = "" if isinstance(error, InvEnvsError) else f"{type(error).__name__}: "
     text = " ".join(str(error).split())
-    return f"{where}{kind}{text}" + "." * (not text.endswith((".", "?")))
+    stop = "" if text.endswith((".", "?")) else "."
+    return f"{where}{kind}{text}{stop}"
 
 
 @functools.cache

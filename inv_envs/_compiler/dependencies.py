@@ -112,21 +112,26 @@ def digest(value: Any) -> str:
 
 
 class Watch:
-    """Notices that any of some named values has changed, quickly enough to ask at every step."""
+    """Notices that any of some named values has changed."""
 
     def __init__(self, values: Iterable[tuple[str, Callable[[], Any], bool]]) -> None:
         """Each entry is a name, how to get its value, and whether to watch inside that value."""
         self._entries = []
         for name, get, inside in values:
             value = get()
-            self._entries.append((name, get, inside and _is_mutable(value), value, digest(value)))
+            function = function_in(value)
+            code = function and function.__code__
+            inside = inside and _is_mutable(value)
+            self._entries.append((name, get, inside, value, function, code, digest(value)))
         self.digest = digest([entry[-1] for entry in self._entries])
 
-    def changed(self) -> str | None:
+    def changed(self, look_inside: bool = True) -> str | None:
         """The name of a value that is no longer what it was."""
-        for name, get, inside, value, known in self._entries:
+        for name, get, inside, value, function, code, known in self._entries:
             now = get()
-            if (inside or now is not value) and digest(now) != known:
+            has_new_code = function and function.__code__ is not code  # as %autoreload gives it
+            may_differ = now is not value or has_new_code or (inside and look_inside)
+            if may_differ and digest(now) != known:
                 return name
         return None
 

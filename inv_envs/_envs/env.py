@@ -1,6 +1,8 @@
 """The one Gymnasium env, which runs any model."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from functools import cache, partial
 from typing import Any, NoReturn
 
@@ -8,13 +10,14 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from inv_envs._checking.checking import stepper
+from inv_envs._checking.checking import ensure_checked, stepper
 from inv_envs._encoding.encoding import Encoding
 from inv_envs._encoding.scalar import ScalarEncoding
 from inv_envs._envs import callers, render
 from inv_envs._envs.options import check_options, whole_state
-from inv_envs._loops.counting import METERS, charge
-from inv_envs._model.model import Model
+from inv_envs._loops.counting import METERS, charge, note_seeds
+from inv_envs._model.built_in import is_built_in
+from inv_envs._model.model import ENV_KEYWORDS, Model
 from inv_envs.arrays import Bools, Point
 from inv_envs.checks import COUNT, Choice, OrNone
 from inv_envs.errors import InputError
@@ -22,11 +25,47 @@ from inv_envs.registry import AnyModel, encoding_of, make_model
 
 RENDER_MODES = ["ansi", "rgb_array"]
 
+_ATTRIBUTES = {"gamma", "time_limit", "render_mode", "earned", "batch", "num_envs", "family"}
+"""What the envs assign to themselves, even if a model has a keyword of the same name."""
+
+STAND_IN: ContextVar[tuple[Any, Any]] = ContextVar("stand_in", default=(None, None))
+"""An env whose wrappers this thread is scoring, and the copy that is stepped in its place."""
+
 
 class HasEncoding:
     """The model and the encoding of an env. Its spaces and tables come from them, so they stay."""
 
     _encoding: Encoding
+
+    is_family = False
+    """Whether it meets another instance at each reset."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_encoding" in vars(self) and not hasattr(self, name):
+            self._check_new_attribute(name)
+        if name == "spec" and value is not None:
+            self._replace_files_by_tables(value.kwargs)
+        super().__setattr__(name, value)
+
+    def _replace_files_by_tables(self, keywords: dict[str, Any]) -> None:
+        """An env made from the spec must not read a file of sales again, which may have changed."""
+        for name in keywords.keys() & self.model.__dataclass_fields__.keys():
+            laws = keywords[name] if isinstance(keywords[name], list | tuple) else [keywords[name]]
+            if any(isinstance(law, Mapping) and law.get("kind") == "sales" for law in laws):
+                keywords[name] = self.model.keywords()[name]
+
+    def _check_new_attribute(self, name: str) -> None:
+        """A keyword that is assigned would read back as changed, and change nothing."""
+        is_keyword = name in self.model.__dataclass_fields__ or name in ENV_KEYWORDS
+        if not is_keyword or name in _ATTRIBUTES:
+            return
+        message = (
+            f"Assigning {name} to an env does not change it. Make another env, as in "
+            f"gym.make(id, {name}=...)."
+        )
+        if is_built_in(type(self)):
+            raise InputError(message)
+        warnings.warn(message, stacklevel=3)  # a subclass may have its own use for the name
 
     @property
     def model(self) -> Model:
@@ -56,8 +95,8 @@ class InventoryEnv(HasEncoding, gym.Env[np.ndarray, Any]):
             ends in Continuous or Flat.
         normalize: Observe scaled float32 features, and scale the rewards. It is off by default,
             except for those ids.
-        time_limit: The steps after which an unending model is truncated. A finite horizon
-            ignores it.
+        time_limit: The steps after which an unending model is truncated, or -1 for never. A
+            finite horizon ignores it.
         render_mode: None, "ansi" or "rgb_array".
         keywords: `preset`, and the model's keywords.
 
@@ -71,6 +110,9 @@ class InventoryEnv(HasEncoding, gym.Env[np.ndarray, Any]):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+
+    _is_counted = True
+    """Whether its steps are charged to a learner's budget."""
 
     def __init__(
         self,
@@ -116,15 +158,19 @@ class InventoryEnv(HasEncoding, gym.Env[np.ndarray, Any]):
         """
         if options is not None:
             check_options(options, ("state",))
-        if seed is not None or not self._state:
+        is_new_run = seed is not None or not self._state
+        if is_new_run:
             callers.check_learner()
+        if self._is_users:
+            ensure_checked(self.model, look_inside=is_new_run)
         super().reset(seed=seed)
+        if self._is_counted:
+            note_seeds([seed])
         if options and "state" in options:
             self.state = options["state"]
         else:
             self._state = self._sampler(None)(self.np_random)
-        self.earned, self._weight, self._elapsed = 0.0, 1.0, 0
-        self._history = []
+        vars(self).update(earned=0.0, _weight=1.0, _elapsed=0, _history=[])
         return self._observe(self._state), {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -142,7 +188,7 @@ class InventoryEnv(HasEncoding, gym.Env[np.ndarray, Any]):
         if not state or (clock is not None and state[clock] == 0):
             raise gym.error.ResetNeeded("No episode is running. Call reset() before step().")
         decision = self._decode(action)
-        if METERS:
+        if METERS and self._is_counted:
             charge(1)
         draw = self._sampler(self._noise_index(state, decision))
         noise = draw(self._np_random or self.np_random)
@@ -150,11 +196,12 @@ class InventoryEnv(HasEncoding, gym.Env[np.ndarray, Any]):
 
         reward = float(reward)
         info = dict(zip(self._info_names, map(float, details)))  # noqa: B905
-        self._state = after
-        self.earned += self._weight * reward
-        self._elapsed += 1
+        attributes = self.__dict__  # plain assignments would each call `__setattr__`
+        attributes["_state"] = after
+        attributes["earned"] += self._weight * reward
+        attributes["_elapsed"] += 1
         if clock is None or after[clock] != state[clock]:
-            self._weight *= self._discount
+            attributes["_weight"] *= self._discount
         if self.render_mode is not None:
             self._history.append(render.Move(state, decision, reward, info))
         terminated = clock is not None and not after[clock]
@@ -168,9 +215,10 @@ class InventoryEnv(HasEncoding, gym.Env[np.ndarray, Any]):
         Raises:
             InputError: If the actions are continuous.
         """
-        if not self._state:
+        state = self.state
+        if not state:
             raise gym.error.ResetNeeded("Call reset() before action_masks().")
-        return self._mask(self._state).copy()
+        return self._mask(state).copy()
 
     def render(self) -> Any:
         """The last step as text, the episode as a picture, or None, as `render_mode` says."""
@@ -184,7 +232,8 @@ class InventoryEnv(HasEncoding, gym.Env[np.ndarray, Any]):
     @property
     def state(self) -> Point:
         """The current state, with every field of the model. Assign it to move the episode there."""
-        return self._state
+        original, stand_in = STAND_IN.get()
+        return stand_in._state if original is self else self._state
 
     @state.setter
     def state(self, value: Any) -> None:
@@ -201,6 +250,12 @@ class InventoryEnv(HasEncoding, gym.Env[np.ndarray, Any]):
         self._spec = value
         if self._has_default_limit:
             self.time_limit = lift_time_limit(self.time_limit, callers.max_episode_steps())
+            if value is not None and self.time_limit is None and self._clock is None:
+                value.kwargs["time_limit"] = -1  # a spec cannot hold max_episode_steps=-1
+
+    def close(self) -> None:
+        """Let go of the laws that the env has drawn from. It would build them again."""
+        self._sampler.cache_clear()
 
     def __getstate__(self) -> dict[str, Any]:
         derived = "_decode", "_observe", "_mask", "_noise_index", "_transition", "_sampler"
@@ -212,11 +267,15 @@ class InventoryEnv(HasEncoding, gym.Env[np.ndarray, Any]):
 
     def _use(self, encoding: Encoding) -> None:
         """Run the model of this encoding from now on."""
-        model, scalar = encoding.model, self._scalar_for(encoding)
-        self._encoding, self._info_names = encoding, model.info_names
-        self._clock, self._discount = model.clock, model.criterion.discount
+        model = encoding.model
+        self._encoding = encoding
+        self._info_names = model.info_names
+        self._clock = model.clock
+        self._discount = model.criterion.discount
+        scalar = self._scalar_for(encoding)
         self._decode, self._observe, self._mask = scalar.decode, scalar.observe, scalar.mask
         checked = stepper(model)
+        self._is_users = checked is not model
         self._noise_index, self._transition = checked.noise_index, checked.transition
         self._sampler = cache(partial(_sampler, model))
 
@@ -225,7 +284,9 @@ class InventoryEnv(HasEncoding, gym.Env[np.ndarray, Any]):
 
 
 def choose_time_limit(model: Model, asked: int | None) -> int | None:
-    """The step at which an episode is truncated; None for a finite horizon."""
+    """The step at which an episode is truncated; None for a finite horizon, or if -1 is asked."""
+    if means_no_limit(asked):
+        return None
     asked = OrNone(COUNT)("time_limit", asked)
     default = model.criterion.time_limit
     if default is None and model.clock is None:
@@ -233,6 +294,11 @@ def choose_time_limit(model: Model, asked: int | None) -> int | None:
             f"{type(model).__name__} is Finite, so it needs a countdown() state field."
         )
     return None if default is None else asked or default
+
+
+def means_no_limit(steps: Any) -> bool:
+    """Whether a limit is Gymnasium's -1."""
+    return isinstance(steps, int | np.integer) and int(steps) == -1
 
 
 def lift_time_limit(default: int | None, max_episode_steps: int | None) -> int | None:

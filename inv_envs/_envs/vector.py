@@ -8,11 +8,13 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from inv_envs._checking.checking import ensure_checked
 from inv_envs._encoding.coding import BatchEncoding
-from inv_envs._envs.env import HasEncoding, InventoryEnv, lift_time_limit
+from inv_envs._envs.env import HasEncoding, InventoryEnv, lift_time_limit, means_no_limit
 from inv_envs._envs.options import check_options, whole_state
 from inv_envs._loops.batch import Batch, action_ranges
 from inv_envs._loops.binding import can_tabulate
+from inv_envs._loops.counting import note_seeds
 from inv_envs.arrays import Bools, Floats, Ints
 from inv_envs.checks import COUNT, Flag, Integer, OrNone
 from inv_envs.errors import InputError, unknown
@@ -50,7 +52,8 @@ class InventoryVectorEnv(HasEncoding, VectorEnv):
         single = self._make_single(model, **keywords)
         if single.render_mode is not None:
             raise InputError('To render a vector env, make it with vectorization_mode="sync".')
-        self._encoding, self.gamma = single.encoding, single.gamma
+        self._encoding = single.encoding
+        self.gamma = single.gamma
         self._coding = BatchEncoding(self._encoding)
         self.num_envs = COUNT("num_envs", num_envs)
         self.single_observation_space = single.observation_space
@@ -60,12 +63,14 @@ class InventoryVectorEnv(HasEncoding, VectorEnv):
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
 
-        is_off = isinstance(max_episode_steps, int | np.integer) and max_episode_steps == -1
+        is_off = means_no_limit(max_episode_steps)
         asked = None if is_off else OrNone(COUNT)("max_episode_steps", max_episode_steps)
-        self._max_episode_steps, own = asked, single.time_limit
+        self._max_episode_steps = asked
+        limit = single.time_limit
         if keywords.get("time_limit") is None:
-            own = lift_time_limit(own, -1 if is_off else asked)
-        self.batch = Batch(self.model, self.num_envs, min(filter(None, (own, asked)), default=None))
+            limit = lift_time_limit(limit, max_episode_steps)
+        shortest = min(filter(None, (limit, asked)), default=None)
+        self.batch = Batch(self.model, self.num_envs, shortest)
 
         self.with_info = Flag()("info", info) and bool(self.model.info_names)
         self._mask_names = [f"_{name}" for name in self.model.info_names]
@@ -109,6 +114,7 @@ class InventoryVectorEnv(HasEncoding, VectorEnv):
         """
         options = {} if options is None else options
         check_options(options, ("state", "reset_mask"))
+        ensure_checked(self.model, look_inside="reset_mask" not in options)
         which = np.ones(self.num_envs, dtype=bool)
         if "reset_mask" in options and self._started:
             which = np.array(options["reset_mask"])
@@ -158,7 +164,8 @@ class InventoryVectorEnv(HasEncoding, VectorEnv):
 
     def advance(self, actions: Any, with_info: bool) -> tuple[Floats, Bools, Bools, Floats]:
         """`Batch.step` in this env's encoding."""
-        encoding, decoded = self._encoding, self._coding.decode(actions)
+        encoding = self._encoding
+        decoded = self._coding.decode(actions)
         if len(decoded) != self.num_envs:
             raise InputError(f"Give {self.num_envs} actions, one per copy, not {len(decoded)}.")
         try:
@@ -225,8 +232,11 @@ class InventoryVectorEnv(HasEncoding, VectorEnv):
             drawn = self.np_random.integers(2**63, size=self.num_envs).tolist()
             seeds = [drawn[i] if given is None else given for i, given in enumerate(seeds)]
         self._seeded_from = self.np_random
-        if chosen := [i for i in np.flatnonzero(which).tolist() if seeds[i] is not None]:
-            self.batch.seed([seeds[i] for i in chosen], chosen)
+        chosen = [i for i in np.flatnonzero(which).tolist() if seeds[i] is not None]
+        if chosen:
+            new_seeds = [seeds[i] for i in chosen]
+            note_seeds(new_seeds)
+            self.batch.seed(new_seeds, chosen)
 
 
 def make_vector_env(model: Any, num_envs: int = 1, **keywords: Any) -> VectorEnv:

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from inv_envs._checking.checking import ensure_checked
+from inv_envs._compiler.editing import editable
 from inv_envs._compiler.intrinsics import as_floats, as_ints, pcg64_advance, pcg64_states
 from inv_envs._loops.binding import (
     Compiled,
@@ -16,7 +18,7 @@ from inv_envs._loops.binding import (
     transition,
 )
 from inv_envs._loops.counting import METERS, charge
-from inv_envs._model.model import Model
+from inv_envs._model.model import Model, derived
 from inv_envs.arrays import Bools, Floats, Ints
 from inv_envs.jit import compiled, jitable
 
@@ -33,7 +35,10 @@ class Batch:
     """
 
     def __init__(self, model: Model, size: int, time_limit: int | None = None) -> None:
-        self.model, self.size, self.time_limit = model, size, time_limit
+        ensure_checked(model)  # and not at each step, since that reads every table of a user's
+        self.model = model
+        self.size = size
+        self.time_limit = time_limit
         self.states = np.zeros((size, len(model.state_fields)), dtype=np.int64)
         self.ended = np.zeros(size, dtype=bool)
         self._elapsed = np.zeros(size, dtype=np.int64)
@@ -48,13 +53,15 @@ class Batch:
 
     def restart(self, which: Bools) -> None:
         """Begin a new episode wherever `which` is true."""
-        start = Compiled.of(self.model).start
+        start = derived(self.model, Compiled).start
         _restart(start, which, self.states, self._elapsed, self._streams)
         self.ended[which] = False
 
     def place(self, which: Bools, states: Ints) -> None:
         """Begin a new episode from given whole states wherever `which` is true. Draws nothing."""
-        self.states[which], self._elapsed[which], self.ended[which] = states, 0, False
+        self.states[which] = states
+        self._elapsed[which] = 0
+        self.ended[which] = False
 
     def step(self, actions: Ints, with_info: bool = False) -> tuple[Floats, Bools, Bools, Floats]:
         """Step each running episode, and restart each ended one with a reward of 0.
@@ -68,8 +75,9 @@ class Batch:
             raise ValueError(f"actions must be {size} whole actions, not of shape {actions.shape}.")
         if METERS:
             charge(size - int(np.count_nonzero(self.ended)))
-        code = Compiled.of(model)
-        rewards, terminated, truncated = np.empty(size), np.empty(size, bool), np.empty(size, bool)
+        code = derived(model, Compiled)
+        rewards = np.empty(size)
+        terminated, truncated = np.empty(size, bool), np.empty(size, bool)
         info = np.empty((len(model.info_names), size + _PADDING)) if with_info else self._no_info
         clock = -1 if model.clock is None else model.clock
         if not code.run_pinned(
@@ -90,7 +98,7 @@ def action_ranges(model: Model, states: Ints) -> tuple[Ints, Ints]:
             lowest[:, column], highest[:, column] = field.low, field.high
     else:
         states = np.ascontiguousarray(states, np.int64)
-        Compiled.of(model).run_pinned(_action_ranges, states, lowest, highest)
+        derived(model, Compiled).run_pinned(_action_ranges, states, lowest, highest)
     return lowest, highest
 
 
@@ -157,8 +165,9 @@ def _step(
                 for j in range(len(details)):
                     if j < len(info):
                         info[j, i] = details[j]
+        entries = editable(after)  # a loop reads these far faster than a long tuple
         for j in range(len(after)):
-            states.flat[i * len(shapes.state) + j] = after[j]
+            states.flat[i * len(shapes.state) + j] = entries[j]
 
     for i in range(len(states)):
         terminated[i] = clock >= 0 and states[i, clock] == 0

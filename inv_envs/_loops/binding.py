@@ -12,13 +12,15 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from inv_envs._checking.checking import ensure_checked
+from inv_envs._checking.checking import ensure_checked, ensure_unchanged
+from inv_envs._compiler.editing import as_tuple, editable
 from inv_envs._compiler.internals import entry_point
+from inv_envs._loops import safe_steps
 from inv_envs._loops.translation import Translation, translate
-from inv_envs._model.model import Model, Step
+from inv_envs._model.model import Model, Step, derived
 from inv_envs._model.noise import MAX_OUTCOMES, Noise
 from inv_envs.arrays import Floats, Ints, Point
-from inv_envs.jit import compile_cached, jitable, with_item
+from inv_envs.jit import compile_cached, jitable
 
 transition: Any = None
 noise_index: Any = None
@@ -62,7 +64,10 @@ class Shapes(NamedTuple):
 
 
 class Compiled:
-    """What compiled loops need of one model. Get it with `Compiled.of(model)`."""
+    """What compiled loops need of one model. Get it with `Compiled.of(model)`.
+
+    That checks a user's model for changes. A caller that steps often uses `derived`.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -72,16 +77,16 @@ class Compiled:
     @classmethod
     def of(cls, model: Model) -> "Compiled":
         ensure_checked(model)
-        if "_compiled" not in vars(model):
-            vars(model)["_compiled"] = cls(model)
-        return vars(model)["_compiled"]
+        return derived(model, cls)
 
     @cached_property
     def noise(self) -> Laws:
+        ensure_unchanged(self.model)
         return Laws.pack([self.model.noise(index) for index in range(self.model.noise_count)])
 
     @cached_property
     def start(self) -> Laws:
+        ensure_unchanged(self.model)
         return Laws.pack([self.model.start])
 
     @cached_property
@@ -93,6 +98,12 @@ class Compiled:
     @cached_property
     def translation(self) -> Translation:
         return translate(self.model, self.shapes)
+
+    @property
+    def runs_as_python(self) -> bool:
+        """Whether the loops call the model's own methods, because numba cannot compile them."""
+        in_python = safe_steps.in_python(self.shapes, len(self.model.info_names))
+        return self.translation.methods is in_python
 
     def bind(self, loop: Any) -> Callable[..., Any]:
         """Compile `loop(model, shapes, ...)`, and fill in its first two arguments."""
@@ -115,6 +126,9 @@ class Compiled:
 
     def _specialised(self, loop: Any) -> Any:
         methods, _, options, tag, _ = self.translation
+        # A loop may ask to run on several threads. Calls back to Python would gain nothing by it.
+        if getattr(loop, "nogil", False) and not self.runs_as_python:
+            options = options | {"nogil": True}
         key = loop, *methods.values(), tag
         if key not in _LOOPS:
             names = {**loop.__globals__, **methods}
@@ -144,9 +158,10 @@ def can_tabulate(model: Model) -> bool:
 @jitable
 def row(array: Any, index: int, shape: Point) -> Point:
     """A row of an array, as a tuple. `shape` is as long as a row, which fixes the stride."""
+    entries = editable(shape)
     for column in range(len(shape)):
-        shape = with_item(shape, column, array.flat[np.int64(index) * len(shape) + column])
-    return shape
+        entries[column] = array.flat[np.int64(index) * len(shape) + column]
+    return as_tuple(entries, shape)
 
 
 def python_methods(model: Model) -> tuple[Callable[..., int], Callable[..., Step]]:

@@ -1,8 +1,8 @@
 """Counting the env steps that a process takes, for benchmarks with a budget."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from inv_envs.errors import InvEnvsError
 
@@ -19,11 +19,13 @@ class Meter:
         limit: The most steps allowed, if there is a budget.
         steps: Transitions taken. A copy that spends a vector step on its reset takes none.
         refusal: The error that a step past the limit raised, if one did.
+        seeds: Those that envs and their copies were given.
     """
 
     limit: int | None = None
     steps: int = 0
     refusal: StepLimitError | None = None
+    seeds: set[int] = field(default_factory=set)
 
 
 METERS: list[Meter] = []
@@ -42,6 +44,23 @@ def charge(steps: int) -> None:
             raise meter.refusal
     for meter in METERS:
         meter.steps += int(steps)
+
+
+def note_seeds(seeds: Iterable[int | None]) -> None:
+    """Record the seeds of streams that are about to start."""
+    for meter in METERS:
+        meter.seeds.update(int(seed) for seed in seeds if seed is not None)
+
+
+@contextmanager
+def uncounted() -> Iterator[None]:
+    """Charge the steps within the block to none of the meters that are counting now."""
+    meters = METERS.copy()
+    METERS.clear()
+    try:
+        yield
+    finally:
+        METERS[:] = meters
 
 
 @contextmanager

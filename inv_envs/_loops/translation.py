@@ -26,6 +26,7 @@ from inv_envs._compiler.blame import is_users, place
 from inv_envs._compiler.dependencies import attributes_read, closure
 from inv_envs._loops import safe_steps
 from inv_envs._loops.freezing import freeze
+from inv_envs._model.fields import Blank
 from inv_envs._model.model import Model
 from inv_envs.errors import InvEnvsError, ModelError, SlowModelWarning
 from inv_envs.jit import NO_ALLOCATION
@@ -143,7 +144,6 @@ def _guard(guarded: Guarded, fault: Any, shapes: Any, loop: Callable[..., Any]) 
     name = type(guarded.model).__name__
 
     def run(*arguments: Any) -> Any:
-        fault[0] = 0
         try:
             result = loop(*arguments)
         except InvEnvsError:
@@ -155,6 +155,7 @@ def _guard(guarded: Guarded, fault: Any, shapes: Any, loop: Callable[..., Any]) 
             ) from error
         if fault[0]:
             state, action, noise = safe_steps.faulty_step(fault, shapes)
+            fault[0] = 0  # not before the loop, where it could erase another thread's fault
             guarded.noise_index(state, action)  # one of these two says what is wrong
             guarded.transition(state, action, noise)
             problem = "leaves its fields when it is compiled, but not in Python. Does it overflow?"
@@ -170,7 +171,9 @@ def _attributes(model: Model, methods: list[Any]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name in sorted(names):
         value = None if name.startswith("_") else getattr(model, name, None)
-        if isinstance(value, str):
+        if isinstance(value, Blank):
+            found[name] = tuple(value)
+        elif isinstance(value, str):
             found[name] = value
         elif isinstance(value, int | float | tuple | list | range) or hasattr(value, "__array__"):
             try:

@@ -5,6 +5,7 @@ import importlib
 import inspect
 from typing import Generic, TypeVar
 
+from inv_envs._model.built_in import built_in_name
 from inv_envs._model.model import Model
 from inv_envs.errors import InputError
 
@@ -43,8 +44,7 @@ class Attachments(Generic[T]):
         return None
 
     def _load(self, owner: type) -> None:
-        folder, _, name = owner.__module__.rpartition(".")
-        if folder == "inv_envs.models":
+        if name := built_in_name(owner):
             importlib.import_module(f"{self._package}.{name}")
 
 

@@ -7,6 +7,7 @@ from types import FunctionType
 from typing import Any
 
 from inv_envs._compiler.blame import place
+from inv_envs._model.built_in import is_built_in
 from inv_envs.errors import ModelError
 
 _DECORATOR = "@dataclass(frozen=True, kw_only=True)"
@@ -24,11 +25,11 @@ _METHODS = {
 
 def check_declarations(owner: type) -> None:
     """Raise `ModelError` if a user's class lacks a decorator or a member, or misdeclares one."""
-    if owner.__module__.startswith("inv_envs."):
+    if is_built_in(owner):
         return
     fields = {field.name for field in dataclasses.fields(owner)}
     for parent in owner.__mro__:
-        if not parent.__module__.startswith("inv_envs."):
+        if not is_built_in(parent):
             _check_keywords(parent, owner, fields)
     for name in (*_PROPERTIES, *_METHODS):
         if name not in fields:
@@ -96,4 +97,5 @@ def _check_member(owner: type, name: str) -> None:
 
 
 def _base(owner: type) -> type:
-    return next(parent for parent in owner.__mro__ if parent.__module__ == "inv_envs._model.model")
+    """`Model` itself, which this module lies beneath."""
+    return [parent for parent in owner.__mro__ if is_built_in(parent)][-1]

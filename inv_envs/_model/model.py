@@ -1,26 +1,34 @@
 """The base class of every model. Envs, solvers and evaluators are derived from it alone."""
 
 import dataclasses
+import itertools
 import math
-import warnings
-from collections.abc import Iterator, Mapping
+import random
+import statistics
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
-from functools import cached_property
-from typing import Any, ClassVar, Self
+from functools import cache, cached_property
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from inv_envs._model.criteria import Criterion
 from inv_envs._model.declarations import check_declarations, why_no_keyword
+from inv_envs._model.distortion import warn_if_distorted
 from inv_envs._model.fields import Field
-from inv_envs._model.noise import Independent, Noise, on_lattice
+from inv_envs._model.noise import Independent, Noise
 from inv_envs.arrays import Bools, Floats, Ints, Point
 from inv_envs.checks import Check, OneOrList, OrNone, PerPeriod, Quantity, is_list
 from inv_envs.distributions import Distribution, Law
-from inv_envs.errors import CoarseLatticeWarning, InputError, UnknownKeywordError, unknown
+from inv_envs.errors import InputError, UnknownKeywordError, unknown
 
 Step = tuple[Point, float, tuple[float, ...]]
 """What a transition returns: the next state, the reward, and the values of `info_names`."""
+
+BEHAVIOUR = "behaviour"
+"""The key of what a user's model was first seen to do. Nothing else that is derived is pickled."""
+
+T = TypeVar("T")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -113,9 +121,8 @@ class Model:
     @cached_property
     def reward_scale(self) -> float:
         """A typical size of one step's reward; by default it is estimated from random play."""
-        from inv_envs._checking.playing import typical_reward
-
-        return typical_reward(self)
+        size = statistics.fmean(map(abs, _random_rewards(self, steps=2000)))
+        return float(f"{size:.2g}") or 1.0
 
     def features(self, states: Ints) -> Floats:
         """Extra columns for `normalize=True`, of size about 1, from the state and parameters."""
@@ -155,20 +162,20 @@ class Model:
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle the keywords and what `__post_init__` set. All else is derived again."""
-        return {
+        state = {
             name: value
             for name, value in vars(self).items()
-            if name not in ("_compiled", "_checked")
-            and not isinstance(getattr(type(self), name, None), cached_property)
-        } | {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+        state |= {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        if BEHAVIOUR in self._derived:
+            state["_derived"] = {BEHAVIOUR: self._derived[BEHAVIOUR]}
+        return state
 
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        """A model from a file takes its source along, since another process cannot import it."""
-        from inv_envs import registry
-
-        if type(self) not in registry.packing.LOADED_BY:
-            return super().__reduce_ex__(protocol)
-        return registry.blank_model, (registry.pack_model(self),), self.__getstate__()
+    @cached_property
+    def _derived(self) -> dict[Any, Any]:
+        """All that the packages have worked out from this instance. See `derived`."""
+        return {}
 
     # Conveniences
 
@@ -220,11 +227,13 @@ class Model:
                     yield field.name, check, entry
 
     def _check_length(self, name: str) -> None:
-        length, horizon = len(getattr(self, name)), getattr(self, "horizon", None)
+        length = len(getattr(self, name))
+        horizon = getattr(self, "horizon", None)
         if length != horizon:
             remedy = f", or a list of {horizon}" if horizon else ""
+            periods = "period" if length == 1 else "periods"
             raise InputError(
-                f"{name} lists {length} period{'s' * (length != 1)} but horizon is {horizon}. "
+                f"{name} lists {length} {periods} but horizon is {horizon}. "
                 f"Give {name} one value for all periods{remedy}."
             )
 
@@ -241,19 +250,37 @@ class Model:
                 )
 
     def _warn_if_coarse(self) -> None:
-        unit = getattr(self, "unit", None)
-        if unit is None:
-            return
-        warned = set()
-        for name, check, law in self._entries(Law):
-            if check.in_units and name not in warned and (change := _distortion(law, unit)):
-                warned.add(name)
-                message = f"unit={unit:g} is too coarse for {name}: {change}. Use a smaller unit."
-                warnings.warn(message, CoarseLatticeWarning, stacklevel=2)
+        for (name, check), entries in itertools.groupby(self._entries(Law), key=lambda e: e[:2]):
+            laws = [law for _, _, law in entries]
+            warn_if_distorted(name, check, laws, getattr(self, "unit", None))
 
 
 ENV_KEYWORDS = ("preset", "actions", "normalize", "time_limit", "render_mode")
 """The keywords that every env takes, beside its model's."""
+
+
+def derived(model: Model, work_out: Callable[[Any], T]) -> T:
+    """`work_out(model)`, which is called once and then kept for as long as this instance lives."""
+    kept = model._derived
+    if work_out not in kept:
+        kept[work_out] = work_out(model)
+    return kept[work_out]
+
+
+def _random_rewards(model: Model, steps: int) -> Iterator[float]:
+    """Seeded random play, in which an unending model starts again every 100 steps."""
+    rng, chooser = np.random.default_rng(0), random.Random(0)
+    law = cache(model.noise)
+    law(0).draw(rng)  # released scales, and so the agents trained with them, skip one draw
+    state: Point = ()
+    for step in range(steps):
+        if not state or (step % 100 == 0 if model.clock is None else state[model.clock] == 0):
+            state = model.start.draw(rng)
+        action = tuple(chooser.randint(field.low, field.high) for field in model.action_fields)
+        noise = law(int(model.noise_index(state, action))).draw(rng)
+        after, reward, _ = model.transition(state, action, noise)
+        state = tuple(map(int, after))
+        yield float(reward)
 
 
 def _outermost(field: dataclasses.Field[Any]) -> Check | None:
@@ -271,18 +298,3 @@ def _common_divisor(values: list[float]) -> float:
     fractions = [Fraction(f"{value:.12g}") for value in values]
     denominator = math.lcm(*(fraction.denominator for fraction in fractions))
     return math.gcd(*(int(fraction * denominator) for fraction in fractions)) / denominator
-
-
-def _distortion(law: Distribution, unit: float) -> str | None:
-    """Say how rounding moves the law's mean or standard deviation, if by over 10%."""
-    rounded = on_lattice(law, unit, signed=True)
-    if rounded.size > 100_000:
-        return None
-    mean, sd = law.moments()
-    # A law with negative values may have mean 0, so its spread is the yardstick.
-    yardstick = max(abs(mean), sd) if law.sf(-1e-12) < 1 else mean
-    if abs(rounded.mean * unit - mean) > 0.1 * yardstick:
-        return f"rounding moves its mean from {mean:.4g} to {rounded.mean * unit:.4g}"
-    if abs(rounded.sd * unit - sd) > 0.1 * sd + 1e-9 * unit:
-        return f"rounding moves its standard deviation from {sd:.4g} to {rounded.sd * unit:.4g}"
-    return None

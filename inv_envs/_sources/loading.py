@@ -1,6 +1,7 @@
-"""Running a user's model file, and finding the model in it."""
+"""Running a user's file, whether it holds a model, a policy or a learner."""
 
 import ast
+import contextlib
 import hashlib
 import importlib
 import importlib.util
@@ -8,11 +9,14 @@ import linecache
 import sys
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from inv_envs._compiler.blame import PACKAGES, explain, is_users
+from inv_envs._compiler.blame import explain, is_users
+from inv_envs._model.built_in import is_built_in
 from inv_envs._model.model import Model
+from inv_envs._sources.neighbours import NEVER_HIDDEN, Neighbours
 from inv_envs.errors import InputError, unknown
+from inv_envs.files.text import read_text
 
 
 class Source(NamedTuple):
@@ -23,26 +27,30 @@ class Source(NamedTuple):
     """By their paths from the folder that imports start in. `main` is one of them."""
 
 
-def load_file(path: str | Path) -> ModuleType:
-    """Run a Python file as a module, unless it has been run already and is unchanged since.
+def load_file(path: str | Path, *, again: bool = False) -> ModuleType:
+    """Run a user's Python file as a module, which sees the modules beside it.
+
+    Args:
+        path: The file. Its `if __name__ == "__main__"` block does not run.
+        again: Run it even if it has been run already, and its source is unchanged since.
 
     Raises:
         InputError: The file is missing, or running it fails. The message gives the line.
     """
     file = Path(path).expanduser().resolve()
     if not file.is_file():
-        raise InputError(f"There is no model file {path}.")
+        raise InputError(f"There is no file {path}.")
     source = _gather(file.parent, file.name)
-    for module in list(sys.modules.values()):
-        if _file_of(module, named=file.name) == file and source_of(module) == source:
-            return module
-    for name in map(module_name, source.files):  # an earlier version must not be imported again
-        known = _file_of(sys.modules.get(name))
-        if known is not None and known.is_relative_to(file.parent) and is_users(known):
-            del sys.modules[name]
+    if not again:
+        for module in list(sys.modules.values()):
+            if _file_of(module, named=file.name) == file and source_of(module) == source:
+                return module
+    for name in source.files:
+        _forget_if_it_may_be_stale(file.parent, name)
     if str(file.parent) not in sys.path:
-        sys.path.append(str(file.parent))  # last, so that a user's exact.py hides nothing
-    return run(file.parent, source, file.stem if _imports_as(file) else private_name(source))
+        sys.path.append(str(file.parent))  # for libraries' own imports, as when they unpickle
+    name = file.stem if _imports_as(file) else private_name((file, source))
+    return run(file.parent, source, name)
 
 
 def load_module(name: str) -> ModuleType:
@@ -57,18 +65,28 @@ def load_module(name: str) -> ModuleType:
         raise InputError(f"Cannot import {name}. {explain(error)}") from error
 
 
-def run(root: Path, source: Source, name: str) -> ModuleType:
-    """Run the main file of a source that lies in `root`, as the module `name`."""
-    file, module = root / source.main, ModuleType(name)
-    package = ".".join(source.main.split("/")[:-1])
-    vars(module).update(__file__=str(file), __package__=package, __source__=source)
+def run(root: Path, source: Source, name: str, *, stay: bool = True) -> ModuleType:
+    """Run the main file of a source that lies in `root`, as the module `name`.
+
+    `stay` is as for `Neighbours`.
+    """
+    file = root / source.main
+    neighbours = Neighbours(root, stay=stay)
+    module = ModuleType(name)
+    vars(module).update(
+        __file__=str(file),
+        __package__=".".join(source.main.split("/")[:-1]),
+        __spec__=importlib.util.spec_from_file_location(module_name(source.main), file),
+        __builtins__=neighbours.builtins(),
+    )
+    _note(module, source)
     sys.modules[name] = module
-    importlib.invalidate_caches()
     linecache.checkcache(str(file))
     try:
-        exec(compile(source.files[source.main], file, "exec"), vars(module))
+        with neighbours.importing():
+            exec(compile(source.files[source.main], file, "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        del sys.modules[name]
+        sys.modules.pop(name, None)
         raise InputError(f"Cannot load {file.name}. {explain(error)}") from error
     return module
 
@@ -101,16 +119,11 @@ def model_in(module: ModuleType, name: str, registered: list[object]) -> type[Mo
 def source_of(module: ModuleType) -> Source | None:
     """A module's source as it was first read; None if it is installed, or has no file."""
     file = _file_of(module)
-    if "__source__" not in vars(module) and file is not None and is_users(file):
+    if _noted(module) is None and file is not None and is_users(file):
         depth = len(module.__package__.split(".")) if module.__package__ else 0
         root = file.parents[depth]
-        vars(module)["__source__"] = _gather(root, file.relative_to(root).as_posix())
-    return vars(module).get("__source__")
-
-
-def is_built_in(model: type[Model]) -> bool:
-    """Whether a model class is one of the suite's own."""
-    return model.__module__.startswith("inv_envs.")
+        _note(module, _gather(root, file.relative_to(root).as_posix()))
+    return _noted(module)
 
 
 def module_name(path: str) -> str:
@@ -123,21 +136,60 @@ def private_name(content: object) -> str:
     return f"inv_envs_model_{hashlib.sha256(repr(content).encode()).hexdigest()[:16]}"
 
 
+def _note(module: ModuleType, source: Source) -> None:
+    vars(module)["__source__"] = module.__spec__, source
+
+
+def _noted(module: Any) -> Source | None:
+    """The source that was noted, unless the module has been reloaded, which renews its spec."""
+    spec, source = vars(module).get("__source__", (None, None))
+    return source if spec is module.__spec__ else None
+
+
+def _forget_if_it_may_be_stale(root: Path, path: str) -> None:
+    """Have a module run again, unless its source was noted when it ran and is still the same."""
+    name = module_name(path)
+    module = sys.modules.get(name)
+    if _file_of(module) != (root / path).resolve() or not is_users(root / path):
+        return
+    if _noted(module) != _gather(root, path):
+        del sys.modules[name]
+        with contextlib.suppress(OSError):  # Python misses an edit made within the same second
+            Path(importlib.util.cache_from_source(str(root / path))).unlink()
+
+
 def _gather(root: Path, main: str) -> Source:
-    files, waiting = {}, [main]
+    files: dict[str, str] = {}
+    waiting = [main]
     for path in waiting:
         if path in files:
             continue
         try:
-            files[path] = importlib.util.decode_source((root / path).read_bytes())
+            files[path] = _read(root / path)
             imported = _imports(ast.parse(files[path], path), path)
         except (OSError, SyntaxError, ValueError) as error:
             raise InputError(f"Cannot load {main}. {explain(error)}") from error
         for parts in imported:
-            for stem in ("/".join(parts[:length]) for length in range(1, len(parts) + 1)):
-                options = [f"{stem}.py", f"{stem}/__init__.py"] * (parts[0] not in PACKAGES)
-                waiting += [option for option in options if (root / option).is_file()]
+            waiting += _files_behind(root, parts)
     return Source(main, files)
+
+
+def _read(file: Path) -> str:
+    try:
+        return importlib.util.decode_source(file.read_bytes())
+    except (SyntaxError, UnicodeError):  # PowerShell saves UTF-16, which Python itself refuses
+        return read_text(file, "utf-8")
+
+
+def _files_behind(root: Path, parts: list[str]) -> list[str]:
+    """The user's files in `root` that importing a dotted name would run."""
+    if not parts or parts[0] in NEVER_HIDDEN:
+        return []
+    if parts[0] == "train" and not is_users(root / "train"):
+        return []
+    stems = ["/".join(parts[:length]) for length in range(1, len(parts) + 1)]
+    options = [option for stem in stems for option in (f"{stem}.py", f"{stem}/__init__.py")]
+    return [option for option in options if (root / option).is_file()]
 
 
 def _imports(tree: ast.Module, path: str) -> list[list[str]]:

@@ -4,7 +4,7 @@ The data has a `version`, the model's `id` and the name of its `class`, and then
 
 - `main`, `files` and `constants`, for a class in a file of the user's: the text of that file and
   of the user's modules that it imports, and the present values of the numbers that its functions
-  read from the module.
+  read from the module. A tuple, list or the like that has changed is assigned at the text's end.
 - `module`, for a class in an installed package, which is imported again.
 - `pickle` and `python`, for a class in a notebook, a function or the running script, none of
   which can safely be run again.
@@ -22,7 +22,7 @@ import shutil
 import sys
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sized
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -63,8 +63,10 @@ def pack(model: type[Model], env_id: str) -> dict[str, Any]:
 def known(packed: Mapping[str, Any]) -> type[Model] | None:
     """The class, if this process has it already."""
     model = _CLASSES.get(_key(packed))
-    changed = model and "files" in packed and _code(model).get("constants") != packed["constants"]
-    return None if changed else model
+    if model is None or "files" not in packed:
+        return model
+    now = _code(model)
+    return model if all(now.get(part) == packed[part] for part in ("files", "constants")) else None
 
 
 def rebuild(packed: Mapping[str, Any]) -> type[Model]:
@@ -86,7 +88,9 @@ def _code(model: type[Model]) -> dict[str, Any]:
     is_script = module is None or module.__name__ in ("__main__", "__mp_main__")
     if module is not None and not is_script and vars(module).get(model.__name__) is model:
         if source := loading.source_of(module):
-            return {**source._asdict(), "constants": _constants(module, source.files[source.main])}
+            text = source.files[source.main]
+            files = source.files | {source.main: text + _changed_literals(module, text)}
+            return {"main": source.main, "files": files, "constants": _constants(module, text)}
         if vars(module).get("__file__"):
             return {"module": module.__name__}
 
@@ -104,6 +108,30 @@ def _code(model: type[Model]) -> dict[str, Any]:
 def _constants(module: ModuleType, text: str) -> dict[str, Any]:
     values = {name: vars(module).get(name) for name in _read_by_functions(text)}
     return {n: v for n, v in values.items() if type(v) in (bool, int, float) and math.isfinite(v)}  # type: ignore[arg-type]
+
+
+def _changed_literals(module: ModuleType, text: str) -> str:
+    """Lines that give the file's literals their present values, where those have changed."""
+    lines = []
+    for name, written in _literals(text).items():
+        now = repr(vars(module).get(name))
+        if name in _read_by_functions(text) and now != repr(written):
+            with contextlib.suppress(ValueError, SyntaxError):
+                if ast.literal_eval(now) != written:  # a set's order means nothing
+                    lines.append(f"\n{name} = {now}\n")
+    return "".join(lines)
+
+
+@functools.lru_cache(maxsize=16)
+def _literals(text: str) -> dict[str, Any]:
+    """The literals that a file assigns, but for numbers, and empty ones that may be caches."""
+    found = {}
+    for statement in ast.parse(text).body:
+        match statement:
+            case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value):
+                with contextlib.suppress(ValueError, TypeError):
+                    found[name] = ast.literal_eval(value)  # type: ignore[arg-type]
+    return {name: value for name, value in found.items() if isinstance(value, Sized) and value}
 
 
 @functools.lru_cache(maxsize=16)
@@ -132,27 +160,9 @@ def _run_files(packed: Mapping[str, Any]) -> ModuleType:
     for path, text in source.files.items():
         (root / path).parent.mkdir(parents=True, exist_ok=True)
         (root / path).write_text(text, encoding="utf-8")
-    with _importing_from(root, [path for path in source.files if path != source.main]):
-        module = loading.run(root, source, loading.private_name(_key(packed)))
+    module = loading.run(root, source, loading.private_name(_key(packed)), stay=False)
     vars(module).update(packed["constants"])
     return module
-
-
-@contextlib.contextmanager
-def _importing_from(root: Path, paths: list[str]) -> Iterator[None]:
-    """Let stored modules stand in for any of the same names, and then put those back."""
-    names = {loading.module_name(path) for path in paths}
-    hidden = {name: sys.modules.pop(name) for name in names & sys.modules.keys()}
-    if names:
-        sys.path.insert(0, str(root))
-    try:
-        yield
-    finally:
-        if names:
-            sys.path.remove(str(root))
-        for name in names:
-            sys.modules.pop(name, None)
-        sys.modules.update(hidden)
 
 
 def _key(packed: Mapping[str, Any]) -> str:

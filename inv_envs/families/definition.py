@@ -18,7 +18,7 @@ from inv_envs._model.model import Model
 from inv_envs.arrays import Floats
 from inv_envs.checks import Integer, ListOf, Number
 from inv_envs.errors import InputError, InvEnvsError
-from inv_envs.registry import make_model
+from inv_envs.registry import _family_named, make_model
 
 INSIDE, OUTSIDE = 15, 5
 """The test members within the ranges, and those beyond them."""
@@ -134,8 +134,9 @@ class Family:
             if any(other.low != field.low or other.high != field.high for other in fields):
                 below = math.ceil(_HEADROOM * max(f.origin - f.low for f in fields))
                 above = math.ceil(_HEADROOM * max(f.high - f.origin for f in fields))
-                origin, scale = field.low + below, field.typical
-                field = dataclasses.replace(field, high=origin + above, origin=origin, scale=scale)
+                origin = field.low + below
+                high = origin + above
+                field = dataclasses.replace(field, high=high, origin=origin, scale=field.typical)
             shared.append(field)
         return tuple(shared)
 
@@ -246,13 +247,23 @@ def family(env_id: str | type[Model] | Model) -> Family:
         InputError: The name is unknown, or the model has nothing to vary.
     """
     if isinstance(env_id, str):
-        spec = gym.registry.get(env_id)
-        named = env_id if spec is None else spec.kwargs.get("family", env_id)
+        named = _family_named(env_id) or env_id
         if isinstance(named, Family):
             return named
         if named in _book():
             return _built_in(named)
     return Family(env_id)
+
+
+def _family_of(thing: object) -> Family | None:
+    """The family behind a `Family`, an id, an unwrapped env or an encoding; None if it has none.
+
+    An env that stays with one member has a family too. Its `is_family` is False.
+    """
+    if isinstance(thing, str):
+        return None if _family_named(thing) is None else family(thing)
+    found = getattr(thing, "family", thing)
+    return found if isinstance(found, Family) else None
 
 
 def register_family(env_id: str, family: Family | str) -> None:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from types import SimpleNamespace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from gymnasium import spaces
 
 from inv_envs._encoding.encoding import Encoding
 from inv_envs._loops.batch import action_ranges
+from inv_envs._model.fields import Field
 from inv_envs._model.model import Model
 from inv_envs.arrays import Bools, Ints
 from inv_envs.errors import InputError
@@ -17,6 +18,14 @@ from inv_envs.families.definition import Family
 
 OBSERVATION_BOUND = 1e6
 """Members have different bounds on their fields, so the shared space is simply wide."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SharedActions(Model):
+    """The part of a model that all members share."""
+
+    state_fields: tuple[Field, ...] = ()
+    action_fields: tuple[Field, ...] = ()
 
 
 class MemberEncoding(Encoding):
@@ -33,9 +42,9 @@ class MemberEncoding(Encoding):
 
     def __init__(self, family: Family, member: Model, actions: str = "discrete") -> None:
         super().__init__(member, actions, normalize=True)
-        self.family, self.parameters = family, family.scaled(member).astype(np.float32)
-        fields: Any = SimpleNamespace(state_fields=(), action_fields=family.action_fields)
-        self.shared = Encoding(fields, actions)
+        self.family = family
+        self.parameters = family.scaled(member).astype(np.float32)
+        self.shared = Encoding(_SharedActions(action_fields=family.action_fields), actions)
         pairs = zip(family.action_fields, member.action_fields, strict=True)
         self._shift = np.array([shared.origin - own.origin for shared, own in pairs])
         self._ends = np.array([(field.low, field.high) for field in member.action_fields]).T
@@ -88,7 +97,8 @@ class Spans:
     """The ends of the masks at observations of any members, for a policy that masks itself."""
 
     def __init__(self, family: Family) -> None:
-        self._family, self._count = family, len(family.ranges)
+        self._family = family
+        self._count = len(family.ranges)
         self._mixing = np.array([math.pi**-k for k in range(self._count)])
         self._member = functools.lru_cache(256)(self._encoding)
 

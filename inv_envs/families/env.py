@@ -1,7 +1,6 @@
 """The env behind `gym.make("LostSalesFamily-v0")`."""
 
 from collections.abc import Mapping
-from types import SimpleNamespace
 from typing import Any
 
 import gymnasium as gym
@@ -11,9 +10,10 @@ from inv_envs._encoding.encoding import Encoding
 from inv_envs._envs.env import InventoryEnv
 from inv_envs._loops.batch import action_ranges
 from inv_envs._model.model import Model
+from inv_envs.arrays import Bools, Point
 from inv_envs.errors import InputError
-from inv_envs.families import definition
 from inv_envs.families.definition import Family
+from inv_envs.families.definition import family as named_family
 from inv_envs.families.encoding import MemberEncoding
 
 
@@ -47,7 +47,7 @@ class FamilyEnv(InventoryEnv):
         render_mode: str | None = None,
         **others: Any,
     ) -> None:
-        self.family = family if isinstance(family, Family) else definition.family(family)
+        self.family = family if isinstance(family, Family) else named_family(family)
         self.is_family = member is None
         if others:
             self.family.base.replace(**others)  # raises if a keyword is misspelt
@@ -74,9 +74,20 @@ class FamilyEnv(InventoryEnv):
         self._use(MemberEncoding(self.family, member, self.encoding.actions))
 
     def _scalar_for(self, encoding: Encoding) -> Any:
-        """A member lasts one episode, which is too short to repay tables."""
-        return SimpleNamespace(
-            observe=lambda state: encoding.observe(np.array([state]))[0],
-            decode=lambda action: tuple(encoding.decode([action])[0].tolist()),
-            mask=lambda state: encoding.masks(*action_ranges(encoding.model, np.array([state])))[0],
-        )
+        return _OneAtATime(encoding)
+
+
+class _OneAtATime:
+    """What `ScalarEncoding` gives, without its tables, which one episode would not repay."""
+
+    def __init__(self, encoding: Encoding) -> None:
+        self._encoding = encoding
+
+    def observe(self, state: Point) -> np.ndarray:
+        return self._encoding.observe(np.array([state]))[0]
+
+    def decode(self, action: Any) -> Point:
+        return tuple(self._encoding.decode([action])[0].tolist())
+
+    def mask(self, state: Point) -> Bools:
+        return self._encoding.masks(*action_ranges(self._encoding.model, np.array([state])))[0]

@@ -39,7 +39,8 @@ class FamilyVectorEnv(InventoryVectorEnv):
     ) -> None:
         super().__init__(family, num_envs, **keywords)  # type: ignore[arg-type]
         encoding: Any = self.encoding
-        self.family, self.is_family = encoding.family, keywords.get("member") is None
+        self.family = encoding.family
+        self.is_family = keywords.get("member") is None
         blocks = min(COUNT("pool", pool), self.num_envs) if self.is_family else 1
         self._pool = _Pool(encoding, self.num_envs, blocks, self.time_limit, self.is_family)
         self.batch = self._pool  # type: ignore[assignment]
@@ -79,8 +80,10 @@ class _Block:
 
     def renew(self) -> None:
         """Take the next member, with every episode ended. All of it follows from the seeds."""
-        self.age, self.generation = 0, self.generation + 1
-        family, old = self.encoding.family, self.batch
+        self.age = 0
+        self.generation += 1
+        family = self.encoding.family
+        old = self.batch
         member = family.draw(
             np.random.default_rng([self.generation, self.span.start, self.seeds[0]])
         )
@@ -99,7 +102,8 @@ class _Pool:
     ) -> None:
         spans = itertools.pairwise(size * number // blocks for number in range(blocks + 1))
         self.blocks = [_Block(encoding, slice(*span), limit) for span in spans]
-        self._size, self._renews = size, renews
+        self._size = size
+        self._renews = renews
 
     @property
     def states(self) -> Ints:
@@ -127,7 +131,8 @@ class _Pool:
             if own:
                 block.seeds = [own.get(i, seed) for i, seed in enumerate(block.seeds)]
                 block.batch.seed(own.values(), list(own))
-                block.age, block.generation = LIFE, 0
+                block.age = LIFE
+                block.generation = 0
 
     def restart(self, which: Bools) -> None:
         for block in self.blocks:

@@ -1,9 +1,6 @@
 """Loading the policy that a user names on the command line."""
 
 import re
-import sys
-import traceback
-import types
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,11 +9,11 @@ from typing import Any
 import baselines
 import exact
 from baselines.catalogue import catalogue
-from exact._wrappers.unwrapping import Unwrapped, unwrap
-from exact.policies.agents import agent_rule, encoding_of, is_recurrent
-from exact.policies.neighbours import importing_from
-from exact.policies.tables import read_table
-from inv_envs import files
+from exact._adapting import agent_rule
+from exact.policies._unwrapping import Unwrapped, unwrap
+from exact.policies.agents import encoding_of, is_recurrent
+from exact.tables import read_table
+from inv_envs._sources.loading import load_file
 from inv_envs.errors import InputError, InvEnvsError, PolicyError, unknown
 from inv_envs.registry import id_of
 from train.shared.instances import EnvRequest, choose, label
@@ -40,8 +37,9 @@ def load_policy(spec: str | Path, env: Any, *, encoding: str | None = None) -> A
     Raises:
         InputError: There is no such policy, or it cannot be loaded or does not fit the env.
     """
-    text, model = str(spec), exact.model_of(env)
-    path, names = Path(text).expanduser(), ["optimal", *catalogue(model)]
+    text = str(spec)
+    path = Path(text).expanduser()
+    names = ["optimal", *catalogue(exact.model_of(env))]
     named = _NAMED.fullmatch(text)
     if text == "optimal":
         return exact.solve(env).policy
@@ -136,19 +134,10 @@ def _as_policy(agent: Any, env: Any, source: Path) -> Any:
 
 
 def _function(path: Path, name: str) -> Any:
-    """Run a file as a module, so that its `if __name__ == "__main__"` block does not run."""
-    source = files.read_text(path, "utf-8")
-    module = types.ModuleType(f"_inv_envs_policy_{path.stem}")
-    module.__file__ = str(path.resolve())
-    sys.modules[module.__name__] = module
     try:
-        with importing_from(path.resolve().parent):
-            exec(compile(source, module.__file__, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {f.lineno}" for f in frames if f.filename == module.__file__]
-        cause = f"{type(error).__name__}: {error}"
-        raise PolicyError(f"{path}{''.join(lines[-1:])}: loading failed with {cause}") from error
+        module = load_file(path, again=True)  # it may read weights that have changed
+    except InputError as error:
+        raise PolicyError(str(error)) from error
     if not hasattr(module, name):
         own = [k for k, v in vars(module).items() if callable(v) and not k.startswith("_")]
         if not own:

@@ -9,6 +9,7 @@ from exact.bounds import MATTERS, Bound
 from exact.models.make_to_stock_backorders.solver import solve
 from exact.models.make_to_stock_backorders.structure import dropped, scrapped
 from exact.solver import optimum_of
+from inv_envs._model.model import derived
 from inv_envs.models.make_to_stock_backorders import MakeToStockBackorders
 from inv_envs.models.shared.backlogs import DECAY_LENGTHS
 from inv_envs.models.shared.make_to_stock import COMPLETION
@@ -19,9 +20,7 @@ _CAUTION = 2
 
 def bounds(model: MakeToStockBackorders) -> list[Bound]:
     """The bounds that some policy can reach, with a roomier value for any that may matter."""
-    if "_bounds" not in vars(model):
-        vars(model)["_bounds"] = [*_on_stock(model), *_on_backorders(model)]
-    return vars(model)["_bounds"]
+    return [*derived(model, _on_stock), *derived(model, _on_backorders)]
 
 
 def _on_stock(model: MakeToStockBackorders) -> list[Bound]:

@@ -1,17 +1,14 @@
 """Policy iteration for the infinite horizon, where value iteration alone can be very slow."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import linalg
 
 from exact.limits import max_operations, max_size
+from exact.models.spot_market.period import Decision, Period
 from exact.progress import progress
 from inv_envs.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from exact.models.spot_market.solver import Decision, Period
 
 SLOW_DISCOUNT = 0.99
 """Up to this discount, value iteration needs at most a few thousand sweeps."""
@@ -19,7 +16,7 @@ SLOW_DISCOUNT = 0.99
 _MOST_ROUNDS = 40
 
 
-def policy_iteration(now: "Period", step: Callable[[Floats], "Decision"], values: Floats) -> Floats:
+def policy_iteration(now: Period, step: Callable[[Floats], Decision], values: Floats) -> Floats:
     """Values that are optimal but for a constant, from which value iteration proves its bound.
 
     Each round solves one banded linear system for a correction. Constants are left out throughout,
@@ -48,7 +45,7 @@ def policy_iteration(now: "Period", step: Callable[[Floats], "Decision"], values
     return best
 
 
-def _chances(now: "Period", actions: Ints, down: int, up: int) -> Floats:
+def _chances(now: Period, actions: Ints, down: int, up: int) -> Floats:
     """The chance of each next inventory from each inventory, laid out for `solve_banded`.
 
     The j-th unit of a stock survives a period for certain if it is protected, unless contract

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact._wrappers.unwrapping import model_of
-from exact.models.spot_market.solver import Period
+from exact.models.spot_market.period import Period
+from exact.policies._unwrapping import model_of
 from exact.solver import optimum_of
 from inv_envs.arrays import Floats
 from inv_envs.checks import Integer

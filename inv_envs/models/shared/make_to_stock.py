@@ -70,7 +70,7 @@ class MakeToStock(Model):
     def __post_init__(self) -> None:
         # Once checked, a list of one looks like one value for all, so note the lists first.
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        vars(self)["_listed"] = {name for name, value in given.items() if is_list(value)}
+        self._derived["listed"] = {name for name, value in given.items() if is_list(value)}
         super().__post_init__()
 
     def validate_classes(self, costs_keyword: str) -> None:
@@ -80,7 +80,7 @@ class MakeToStock(Model):
                 "List the dearest class first."
             )
         for name, (length, entry) in self.list_lengths.items():
-            if name in vars(self)["_listed"] and len(getattr(self, name)) != length:
+            if name in self._derived.get("listed", ()) and len(getattr(self, name)) != length:
                 raise InputError(
                     f"{name} is a list of {len(getattr(self, name))} but needs {length}, one for "
                     f"each {entry}. Give it that many, or one value for all."

@@ -1,10 +1,9 @@
 """PriorityPricing-v0's walk-in demand on the lattice: a scaled mean plus additive noise."""
 
-import functools
-
 import numpy as np
 
 from inv_envs._model.noise import MAX_LISTED, Joint, Lattice, Noise, on_lattice
+from inv_envs._model.recent_laws import keep_recent_laws
 from inv_envs.arrays import Floats, Ints, Point
 from inv_envs.distributions import Constant, Distribution, Table
 
@@ -53,7 +52,7 @@ def atoms(law: Distribution) -> tuple[Floats, Floats]:
     return whole.points.astype(float), whole.pmf
 
 
-@functools.lru_cache(maxsize=4096)
+@keep_recent_laws
 def _scaled(law: Distribution, factor: float) -> Noise:
     """`factor * X` on the integers.
 

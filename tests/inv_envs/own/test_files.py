@@ -42,7 +42,7 @@ def test_a_config_file_finds_a_model_beside_it(tmp_path):
 @pytest.mark.parametrize(
     ("name", "end", "message"),
     [
-        ("missing.py", "", "no model file"),
+        ("missing.py", "", "no file"),
         ("sourcing.py:Sorcing", "", "Did you mean 'Sourcing'"),
         ("sourcing.py", "def f(:\n", "sourcing.py, line 46: "),
         ("sourcing.py", "1 / 0\n", "sourcing.py, line 46: ZeroDivisionError"),

@@ -41,14 +41,14 @@ def test_a_function_sees_the_chosen_encoding():
 
 @pytest.mark.parametrize("spec", [r"C:\work\a.py:act", r"C:\work\a.py"])
 def test_a_drive_letter_is_part_of_the_path(spec):
-    assert r"Cannot read C:\work\a.py:" in mistake(*evaluating(spec))
+    assert r"There is no file C:\work\a.py." in mistake(*evaluating(spec))
 
 
 @pytest.mark.parametrize(
     ("source", "cause"),
     [
-        ("def act(obs) return 1", "SyntaxError"),
-        ("x = 1\nimport absent_module", "a.py, line 2: loading failed with ModuleNotFoundError"),
+        ("def act(obs) return 1", "a.py, line 1: expected ':'"),
+        ("x = 1\nimport absent_module", "a.py, line 2: ModuleNotFoundError"),
         ("raise SystemExit(0)", "SystemExit"),
         ("def acts(obs): return 1", "Did you mean 'acts'"),
         ("x = 1", "defines no function"),
