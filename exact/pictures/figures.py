@@ -5,16 +5,19 @@ matplotlib is loaded when the first picture is drawn.
 
 import io
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from exact._gap_estimate import GapEstimate
+from exact._stages import regret_by_stage
 from exact.engine.chain import explore
 from exact.evaluation import Score
 from exact.pictures.levels import over_time
-from exact.pictures.maps import Grid, views_of
+from exact.pictures.maps import Grid, _time_name, views_of
 from exact.solution import Solution
 from exact.visits import Visits
 from inv_envs.errors import InputError, TooLargeError
@@ -35,21 +38,29 @@ SMALLEST_GAP = 1e-6
 """A log scale has no zero, so smaller gaps are drawn here."""
 
 
-def policy_figure(solution: Solution) -> "Figure":
-    """The optimal policy, with one panel for each of the model's views.
+def policy_figure(solution: Solution, *, fields: Sequence[str] | None = None) -> "Figure":
+    """The optimal policy: a panel for each of the model's views, or a supply chain's levels.
 
     Args:
         solution: From `exact.solve`.
+        fields: One or two state fields for the axes. By default they are those that the model
+            names, or else those that the decision depends on most.
+
+    Raises:
+        InputError: A field is not the model's.
     """
-    from exact.pictures import panels
+    from exact.pictures import _stages, panels
 
     model, rule = solution.model, solution.optimum.rule
+    title = f"{id_of(model)}: the optimal policy"
+    if solution.optimum.stages is not None and fields is None:
+        return _stages.levels_figure(title, solution.optimum.stages.levels)
     visits = _optimal_visits(solution)
-    grids = [Grid(model, view, [visits]) for view in views_of(model, visits)]
+    grids = [Grid(model, view, [visits]) for view in views_of(model, visits, [rule], fields)]
     size = max(len(grids), 1.35) * (PANEL_WIDTH + 0.3), PANEL_HEIGHT + 0.7
-    figure = panels.new_figure(*size, f"{id_of(model)}: the optimal policy")
+    figure = panels.new_figure(*size, title)
     for axes, grid in zip(figure.subplots(1, len(grids), squeeze=False)[0], grids, strict=True):
-        decisions = grid.decisions(rule, visits)
+        decisions = grid.decisions(rule)
         if len(grid.axes) == 1:
             panels.decision_curves(axes, grid, {"optimal": decisions}, _labels(grid, visits))
         else:
@@ -59,78 +70,103 @@ def policy_figure(solution: Solution) -> "Figure":
     return figure
 
 
-def comparison_figure(score: Score, name: str = "learned") -> "Figure":
+def comparison_figure(
+    score: Score | GapEstimate, name: str = "learned", *, fields: Sequence[str] | None = None
+) -> "Figure":
     """A policy beside the optimal one, its levels over time, and where it loses the money.
 
-    A decision that never changes under either policy is stated in words, and gets no map.
+    A decision that never changes under either policy is stated in words, and gets no map. An
+    estimate's maps show the decisions that were seen, beside the best ones in the same states.
+    A supply chain is drawn by stage and period.
 
     Args:
-        score: From `exact.evaluate`.
+        score: From `exact.evaluate` or `exact.estimate_gap`.
         name: What the figure calls the policy.
-    """
-    from exact.pictures import panels
+        fields: As for `policy_figure`.
 
-    model, best = score.solution.model, score.optimal
-    both, name = (score, best), "this policy" if name == "optimal" else name
-    grids = [Grid(model, v, [best.common, score.common]) for v in views_of(model, best.common)]
-    maps = {grid: [grid.decisions(each.rule, each.common) for each in both] for grid in grids}
-    words = {
-        grid: [
-            _always(grid, cells, each.common) for cells, each in zip(maps[grid], both, strict=True)
-        ]
+    Raises:
+        InputError: A field is not the model's.
+    """
+    from exact.pictures import _stages, panels
+
+    model, optimum = score.solution.model, score.solution.optimum
+    names = "this policy" if name == "optimal" else name, "optimal"
+    title = f"{id_of(model)}, {names[0]}: {_verdict(score)}"
+    if optimum.stages is not None and fields is None:
+        return _stages.regret_figure(title, names[0], regret_by_stage(score))
+
+    own = score.common
+    if isinstance(score, Score):
+        best, rules = score.optimal.common, [score.rule, optimum.rule]
+    else:
+        best = Visits(own.states, optimum.rule(own.states), own.weights, 0 * own.losses)
+        rules = [optimum.rule]
+    is_exact = isinstance(score, Score)
+    both = own, best
+    grids = [Grid(model, view, [best, own]) for view in views_of(model, best, rules, fields)]
+    maps = {
+        grid: list(map(grid.decisions, rules) if is_exact else map(grid.mean_decisions, both))
         for grid in grids
     }
+    words = {grid: list(map(partial(_always, grid), maps[grid], both)) for grid in grids}
     grids = [grid for grid in grids if len(grid.axes) == 1 or not all(words[grid])] or grids[-1:]
     notes = [
-        f"{_title(grid)}: {own} under {name}, and {optimal} under the optimal policy."
-        for grid, (own, optimal) in words.items()
+        f"{_title(grid)}: {mine} under {names[0]}, and {optimal} under the optimal policy."
+        for grid, (mine, optimal) in words.items()
         if grid not in grids
     ]
     levels = dict(list(over_time(score).items())[:3])
 
-    gap = "" if math.isnan(score.gap) else f"exact gap {score.gap:z.2%}, "
-    title = f"{id_of(model)}, {name}: {gap}regret {_amount(_regrets(score).sum())}"
     rows = len(grids) + bool(levels)
     figure = panels.new_figure(3 * PANEL_WIDTH, rows * PANEL_HEIGHT + 0.8, title)
     cells = figure.add_gridspec(rows, 3)
     if levels:
         places = cells[0, :].subgridspec(1, len(levels))
+        counts = _time_name(next(field for field in model.state_fields if field.clock))
         for i, (level, series) in enumerate(levels.items()):
             axes = figure.add_subplot(places[i])
-            panels.levels_over_time(axes, dict(zip((name, "optimal"), series, strict=True)))
-            note = "the level that fits its visits, if any binds"
+            panels.levels_over_time(axes, dict(zip(names, series, strict=True)), counts)
+            note = "the level that each policy keeps to; no line if none"
             panels.dress(axes, level.replace("_", " ").capitalize(), note)
     planes = [(grid.view.x, grid.view.y, grid.categories) for grid in grids]
     for number, grid in enumerate(grids):
-        row, decisions, labels = number + bool(levels), maps[grid], _labels(grid, best.common)
+        row, decisions, labels = number + bool(levels), maps[grid], _labels(grid, best)
+        shown = _slice(grid) if is_exact else "the mean where decisions were seen"
         if len(grid.axes) == 1:
             axes = figure.add_subplot(cells[row, :2])
-            curves = dict(zip((name, "optimal"), decisions, strict=True))
-            panels.decision_curves(axes, grid, curves, labels)
-            panels.dress(axes, _title(grid), _slice(grid))
+            panels.decision_curves(axes, grid, dict(zip(names, decisions, strict=True)), labels)
+            panels.dress(axes, _title(grid), shown)
         else:
             pair = [figure.add_subplot(cells[row, column]) for column in range(2)]
-            visited = [_is_visited(grid, each.common) for each in both]
+            visited = [_is_visited(grid, grid.in_slice(each)) for each in both if is_exact]
             panels.decision_maps(pair, grid, decisions, labels, visited)
-            for i, (axes, whose) in enumerate(zip(pair, (name, "optimal"), strict=True)):
-                panels.dress(axes, _title(grid), "; ".join(filter(None, (whose, _slice(grid)))))
+            for i, axes in enumerate(pair):
+                panels.dress(axes, f"{_title(grid)}: {names[i]}", shown)
                 panels.stamp(axes, decisions[i], words[grid][i])
-            notes.append("The orange line surrounds the states that each policy visits.")
+            if is_exact:
+                notes.append("The black line surrounds the states that each policy visits.")
         repeats = planes[:number].count(planes[number])
-        _draw_losses(figure.add_subplot(cells[row, 2]), grid, score, repeats)
+        _draw_losses(figure.add_subplot(cells[row, 2]), grid, own, repeats)
+    notes.append("Regret is the money lost against the optimal policy.")
     panels.footnote(figure, "\n".join(dict.fromkeys(notes)))
     return figure
 
 
 def gap_figure(
-    curves: Mapping[str, Any], references: Mapping[str, float] | None = None, title: str = ""
+    curves: Mapping[str, Any],
+    references: Mapping[str, float] | None = None,
+    title: str = "",
+    *,
+    estimated: bool = False,
 ) -> "Figure":
-    """Exact gaps against training steps, on a log scale.
+    """Gaps against training steps, on a log scale.
 
     Args:
         curves: For each name, its `(steps, gap)` pairs, or a list of such curves, one per seed.
             Several are drawn as their median, in a band from the least to the greatest.
         references: Gaps to mark as level lines, such as the heuristics'.
+        title: Of the figure.
+        estimated: The gaps come from `estimate_gap`, and are not exact.
     """
     from matplotlib import ticker
 
@@ -153,7 +189,9 @@ def gap_figure(
     drawn = np.concatenate([extremes, *(line.get_ydata() for line in axes.lines)])
     drawn = np.log10(drawn[np.isfinite(drawn)]) if np.isfinite(drawn).any() else np.array([-2, -1])
     axes.set_ylim(10 ** (min(drawn.min() - 0.3, drawn.max() - 1.7)), 10 ** (drawn.max() + 0.3))
-    axes.set(yscale="log", xlabel="training steps", ylabel="exact gap")
+    axes.set(
+        yscale="log", xlabel="training steps", ylabel="estimated gap" if estimated else "exact gap"
+    )
     axes.set_xlim(left=0)
     axes.yaxis.set_major_formatter(lambda gap, _: f"{100 * gap:,.10g}%")
     axes.yaxis.set_minor_formatter(ticker.NullFormatter())
@@ -212,18 +250,21 @@ def _band(given: Any) -> tuple[Any, Any]:
     return steps, np.exp(np.quantile(logs, [0, 0.5, 1], axis=0))
 
 
-def _draw_losses(axes: Any, grid: Grid, score: Score, repeats: int) -> None:
+def _draw_losses(axes: Any, grid: Grid, visits: Visits, repeats: int) -> None:
     """The regret. If a row above shows that over the same axes, one of its two factors."""
     from exact.pictures import panels
 
-    visits, regrets = score.common, _regrets(score)
+    regrets = visits.weights * visits.losses
     regret, uses = grid.total(visits, regrets), grid.total(visits, visits.weights)
     if repeats == 0:
         share = regret.sum() / regrets.sum() if regrets.any() else 1.0
-        note = "in money" + ", over all other fields" * (len(grid.fixed) > len(grid.categories))
-        note += f"; {share:.0%} is in view" * bool(share < 0.99)
+        note = "the money lost in each state"
+        if len(grid.fixed) > len(grid.categories):
+            note += ", summed over the other fields"
+        if share < 0.99:
+            note += f"; {share:.0%} is in view"
         panels.amounts(axes, grid, np.where(uses > 0, regret, np.nan), panels.LOSSES)
-        panels.dress(axes, "Regret", note if regrets.any() else "none: the policy is optimal")
+        panels.dress(axes, "Regret", note if regrets.any() else "none: every decision is optimal")
     elif repeats == 1:
         shares = np.where(uses > 0, uses / visits.weights.sum(), np.nan)
         panels.amounts(axes, grid, shares, panels.VISITS, is_share=True)
@@ -242,9 +283,16 @@ def _always(grid: Grid, decisions: Any, visits: Visits) -> str:
     return f"always {_labels(grid, visits).get(values[0], f'{values[0]:z.6g}')}"
 
 
-def _regrets(score: Score) -> Any:
-    visits = score.common
-    return visits.weights * visits.losses
+def _verdict(score: Score | GapEstimate) -> str:
+    """The gap and the regret. An estimate says that it is one, and has its interval."""
+    if isinstance(score, Score):
+        gap = "" if math.isnan(score.gap) else f"exact gap {score.gap:z.2%}, "
+        return f"{gap}regret {_amount(score.common.weights @ score.common.losses)}"
+    interval = f"{100 * score.confidence:g}% interval"
+    if math.isnan(score.gap):
+        low, high = map(_amount, score.regret_interval)
+        return f"estimated regret {_amount(score.regret)} ({interval} {low} to {high})"
+    return f"estimated gap {score.gap:.2%} ({interval} {score.low:.2%} to {score.high:.2%})"
 
 
 def _is_visited(grid: Grid, visits: Visits) -> Any:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from exact.engine._rules import Lottery, Rule
-from exact.engine.successors import Box
+from exact.pictures._views import generic_views, over
 from exact.registry import solver_of
 from exact.visits import View, Visits
 from inv_envs._model.fields import Field
 from inv_envs._model.model import Model
-from inv_envs.arrays import Bools, Floats, Ints
+from inv_envs.arrays import Floats, Ints
 from inv_envs.errors import InputError
 
 TAIL = 0.002
@@ -36,9 +36,18 @@ class Axis:
 
     @property
     def edges(self) -> Floats:
-        """The cells' borders in the paper's units; a labelled field stays in steps."""
-        steps = np.append(self.values, self.values[-1] + self.stride) - 0.5
+        """The cells' borders on the page."""
+        return self.places(np.append(self.values, self.values[-1] + self.stride) - 0.5)
+
+    def places(self, steps: Any) -> Any:
+        """Values in the paper's units. Time counts up from 1, and a category stays in steps."""
+        if self.field.clock:
+            return self.field.high + 1 - steps
         return steps if self.field.labels else self.field.real(steps)
+
+    def words(self, value: int) -> tuple[str, str]:
+        """The axis's name, and one of its values."""
+        return _held_at(self.field, value)
 
     def between(self, first: int, last: int) -> "Axis":
         return Axis(self.column, self.field, self.values[first : last + 1])
@@ -60,9 +69,12 @@ class Grid:
         fields = model.state_fields
         names = [field.name for field in fields]
         columns = [names.index(name) for name in (view.x, view.y) if name is not None]
+        # A horizon of one period would make a map of one column.
+        columns = [j for j in columns if not (fields[j].clock and fields[j].high == 1)] or columns
         point = [(view.where or {}).get(field.name, _resting(field)) for field in fields]
-        others = [j for j, field in enumerate(fields) if j not in columns and field.size > 1]
-        self.fixed = {names[j]: fields[j].show(point[j]) for j in others}
+        others = [j for j, f in enumerate(fields) if j not in columns and f.size - f.clock > 1]
+        self.fixed = dict(_held_at(fields[j], point[j]) for j in others)
+        self._held = {j: point[j] for j in others}
         self.categories = {j: point[j] for j in others if fields[j].labels}
 
         own = [visits[self._in_category(visits)] for visits in visited]
@@ -81,20 +93,15 @@ class Grid:
             self.states[:, axis.column] = values.ravel()
         self.exists = self.model.contains(self.states) & ~self.model.is_terminal(self.states)
 
-    def decisions(self, rule: Rule, visits: Visits) -> Floats:
+    def decisions(self, rule: Rule, visits: Visits | None = None) -> Floats:
         """The view's quantity in each cell, averaged over a randomised policy's choices.
 
         A policy need not answer in states that it never reaches. If it refuses, those are NaN.
+        `visits` is not needed, and is taken only for older callers.
         """
-        asked = self.exists
-        try:
-            found = self._decide(rule, asked)
-        except (InputError, LookupError):
-            box, asked = Box(self.model), asked.copy()
-            asked[asked] = np.isin(box.keys(self.states[asked]), box.keys(visits.states))
-            found = self._decide(rule, asked)
-        cells = np.full(len(asked), np.nan)
-        cells[asked] = found
+        cells = np.full(len(self.states), np.nan)
+        if self.exists.any():
+            cells[self.exists] = self._decide(rule, self.states[self.exists])
         return cells.reshape(self.shape)
 
     def total(self, visits: Visits, amounts: Floats) -> Floats:
@@ -106,44 +113,61 @@ class Grid:
         totals = np.bincount(flat, amounts[inside], len(self.states))
         return totals.astype(float).reshape(self.shape)
 
+    def mean_decisions(self, visits: Visits) -> Floats:
+        """The view's quantity, averaged over the visits to each cell. It asks no policy."""
+        quantity = np.asarray(self.view.decision(visits.states, visits.actions), dtype=float)
+        uses = self.total(visits, visits.weights)
+        return self.total(visits, visits.weights * quantity) / np.where(uses > 0, uses, np.nan)
+
+    def in_slice(self, visits: Visits) -> Visits:
+        """The visits at which the other fields are at `fixed`."""
+        return visits[(visits.states[:, list(self._held)] == list(self._held.values())).all(axis=1)]
+
     def _in_category(self, visits: Visits) -> Any:
         values = visits.states[:, list(self.categories)]
         return (values == list(self.categories.values())).all(axis=1)
 
-    def _decide(self, rule: Rule, asked: Bools) -> Any:
-        states = self.states[asked]
-        if len(states) == 0:
-            return np.nan
-        owners, actions, probs = Lottery.of(rule(states))
+    def _decide(self, rule: Rule, states: Ints) -> Floats:
+        try:
+            owners, actions, probs = Lottery.of(rule(states))
+        except (InputError, LookupError):
+            if len(states) == 1:
+                return np.array([np.nan])
+            return np.concatenate([self._decide(rule, half) for half in np.array_split(states, 2)])
         quantity = np.asarray(self.view.decision(states[owners], actions), dtype=float)
         return np.bincount(owners, probs * quantity, len(states))
 
 
-def views_of(model: Model, visits: Visits) -> list[View]:
-    """The model's own views, or else one for each action field."""
+def views_of(
+    model: Model, visits: Visits, rules: Sequence[Rule] = (), fields: Sequence[str] | None = None
+) -> list[View]:
+    """The model's own views, or else one for each action field.
+
+    Args:
+        model: The instance.
+        visits: The fields that are not drawn stay at their most visited values.
+        rules: Without views of the model's own, the axes are the fields that these depend on most.
+        fields: The axes of every view, if the user chooses them.
+    """
     own = solver_of(model).views
-    return _generic_views(model, visits) if own is None else own(model)
+    if own is None:
+        return generic_views(model, visits, rules, fields)
+    if fields is None:
+        return own(model)
+    # Views that differed only in their axes would now be the same.
+    return list({view.title: over(model, view, visits, fields) for view in own(model)}.values())
 
 
-def _generic_views(model: Model, visits: Visits) -> list[View]:
-    """Over the clock and the widest fields, with the others at their most visited values."""
-    fields = model.state_fields
-    varying = [field for field in fields if field.size > 1] or [fields[0]]
-    x, y, *_ = [f.name for f in sorted(varying, key=lambda f: (not f.clock, -f.size))] + [None]
-    where = {}
-    if len(visits.states):
-        rest = [j for j, field in enumerate(fields) if field.name not in (x, y)]
-        points, which = np.unique(visits.states[:, rest], axis=0, return_inverse=True)
-        commonest = points[np.bincount(which.ravel(), visits.weights).argmax()]
-        where = {fields[j].name: int(value) for j, value in zip(rest, commonest, strict=True)}
+def _time_name(clock: Field) -> str:
+    """What the clock counts, such as "period"."""
+    return clock.name.removesuffix("s_left") if clock.name.endswith("s_left") else "period"
 
-    def view(column: int, field: Field) -> View:
-        def decision(states: Ints, actions: Ints) -> Any:
-            return actions[:, column] if field.labels else field.real(actions[:, column])
 
-        return View(field.name, str(x), y, decision, where)
-
-    return [view(j, field) for j, field in enumerate(model.action_fields) if field.present][:3]
+def _held_at(field: Field, value: int) -> tuple[str, str]:
+    """A field's name and value as a picture gives them. Time counts up from 1."""
+    if field.clock:
+        return _time_name(field), str(field.high + 1 - value)
+    return field.name, field.show(value)
 
 
 def _resting(field: Field) -> int:

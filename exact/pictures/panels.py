@@ -1,4 +1,8 @@
-"""The look of the pictures, one panel at a time. Importing this module loads matplotlib."""
+"""The look of the pictures, one panel at a time. Importing this module loads matplotlib.
+
+In a picture of a policy, each colour has one meaning: blue is the optimum, orange is the policy
+beside it, green is the size of a decision, red is money lost, and black or grey is visits.
+"""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -16,10 +20,12 @@ from inv_envs.arrays import Bools, Floats
 INK, MUTED, RULE, BLANK = "#1f2933", "#66727f", "#cfd6dd", "#eef1f4"
 SERIES = ("#1f6fb2", "#e4772b", "#2a9d78", "#c8423f", "#8061b5", "#8c6a4f", "#d069a9", "#6b7785")
 
+_OPTIMAL, _POLICY = SERIES[:2]
+
 _ramp = colors.LinearSegmentedColormap.from_list
-DECISIONS = _ramp("decisions", colormaps["YlGnBu"](np.linspace(0.06, 0.95, 32)))
-LOSSES = _ramp("losses", ["#ffffff", "#fde3c2", "#f7a35c", "#dd4f35", "#8a1530"])
-VISITS = _ramp("visits", ["#ffffff", "#d9d6ec", "#9a92c8", "#5f4b9e", "#2e1a5e"])
+DECISIONS = _ramp("decisions", colormaps["YlGn"](np.linspace(0.06, 0.85, 32)))
+LOSSES = _ramp("losses", ["#ffffff", "#fbd9de", "#ee8fa0", "#c9304e", "#7a0c2b"])
+VISITS = _ramp("visits", ["#ffffff", "#d5d9de", "#9aa3ad", "#59636e", INK])
 
 FEW_LEVELS = 7
 """A decision with at most this many values gets one colour for each."""
@@ -84,6 +90,7 @@ def decision_maps(
         scale = {"cmap": colors.ListedColormap(shades), "vmin": -0.5, "vmax": len(levels) - 0.5}
     else:
         seen = [cells[where] for cells, where in zip(decisions, visited, strict=False)]
+        seen = seen or list(decisions)
         ends = next(e for e in (_distinct([decisions[-1], *seen]), levels, (0, 1)) if len(e) > 1)
         scale = {"cmap": DECISIONS, "vmin": ends[0], "vmax": ends[-1]}
 
@@ -113,11 +120,11 @@ def decision_curves(
     _frame(axes, grid)
 
 
-def levels_over_time(axes: Axes, levels: Mapping[str, Floats]) -> None:
+def levels_over_time(axes: Axes, levels: Mapping[str, Floats], counts: str = "period") -> None:
     """Each policy's level in each period. The last is the optimal one."""
     finite = [np.where(np.isfinite(row), row, np.nan) for row in levels.values()]
     lines = _stairs(axes, np.arange(0.5, len(finite[0]) + 1, dtype=float), finite)
-    axes.set(xlabel="period", xlim=(0.5, len(finite[0]) + 0.5))
+    axes.set(xlabel=counts, xlim=(0.5, len(finite[0]) + 0.5))
     axes.xaxis.set_major_locator(_whole_ticks())
     legend(axes, lines, list(levels))
 
@@ -132,11 +139,9 @@ def stamp(axes: Axes, decisions: Floats, words: str) -> None:
 
 def amounts(axes: Axes, grid: Grid, cells: Floats, ramp: Any, *, is_share: bool = False) -> None:
     """Money or shares of visits, as a map or as bars."""
-    top = float(np.nanmax(cells, initial=0)) or 1.0
     shares = ticker.FuncFormatter(lambda share, _: f"{100 * share:g}%")
     if len(grid.axes) == 2:
-        norm = colors.PowerNorm(0.5, 0, top)  # or a few large cells would hide all the others
-        bar = _colour_bar(axes, _mesh(axes, grid, cells, cmap=ramp, norm=norm))
+        bar = _colour_bar(axes, _mesh(axes, grid, cells, cmap=ramp, norm=_amounts_scale(cells)))
         bar.locator = ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
         if not (cells > 0).any():
             bar.set_ticks([0])
@@ -144,19 +149,24 @@ def amounts(axes: Axes, grid: Grid, cells: Floats, ramp: Any, *, is_share: bool 
             bar.formatter = shares
         return
     edges = grid.axes[0].edges
-    axes.bar((edges[1:] + edges[:-1]) / 2, cells, 0.86 * np.diff(edges), color=ramp(0.72))
-    axes.set_ylim(0, 1.05 * top)
+    axes.bar((edges[1:] + edges[:-1]) / 2, cells, 0.86 * abs(np.diff(edges)), color=ramp(0.72))
+    axes.set_ylim(0, 1.05 * _amounts_scale(cells).vmax)
     if is_share:
         axes.yaxis.set_major_formatter(shares)
     _frame(axes, grid)
 
 
+def _amounts_scale(cells: Floats) -> Any:
+    """A colour scale by the square root, or a few large cells would hide all the others."""
+    return colors.PowerNorm(0.5, 0, float(np.nanmax(cells, initial=0)) or 1.0)
+
+
 def _stairs(axes: Axes, edges: Floats, rows: Sequence[Floats]) -> list[Any]:
     lines = []
     for i, cells in enumerate(rows):
-        style: dict[str, Any] = {"color": SERIES[1], "lw": 1.6, "zorder": 3}
+        style: dict[str, Any] = {"color": _POLICY, "lw": 1.6, "zorder": 3}
         if i == len(rows) - 1:
-            style = {"color": SERIES[0], "lw": 4.5 if i else 2.2, "alpha": 0.55 if i else 1}
+            style = {"color": _OPTIMAL, "lw": 4.5 if i else 2.2, "alpha": 0.55 if i else 1}
         lines.append(axes.stairs(cells, edges, baseline=None, **style))
     axes.use_sticky_edges = False
     axes.margins(y=0.08)
@@ -181,7 +191,7 @@ def _outline(axes: Axes, grid: Grid, inside: Bools) -> None:
     (x, y), padded = (axis.edges for axis in grid.axes), np.pad(inside, 1)
     i, j = np.nonzero(np.diff(padded[:, 1:-1], axis=0))
     k, m = np.nonzero(np.diff(padded[1:-1], axis=1))
-    style: dict[str, Any] = {"color": SERIES[1], "lw": 1.3, "capstyle": "projecting", "zorder": 3}
+    style: dict[str, Any] = {"color": INK, "lw": 1.3, "capstyle": "projecting", "zorder": 3}
     axes.vlines(x[i], y[j], y[j + 1], clip_on=False, **style)
     axes.hlines(y[m], x[k], x[k + 1], clip_on=False, **style)
 
@@ -201,9 +211,8 @@ def _colour_bar(axes: Axes, mesh: Any) -> Any:
 
 def _frame(axes: Axes, grid: Grid) -> None:
     for letter, side, axis in zip("xy", (axes.xaxis, axes.yaxis), grid.axes, strict=False):
-        ends = axis.edges[[-1, 0] if axis.field.clock else [0, -1]]  # time runs to the right
-        axes.set(**{f"{letter}lim": ends})
-        side.set_label_text(axis.field.name.replace("_", " "))
+        axes.set(**{f"{letter}lim": (axis.edges.min(), axis.edges.max())})
+        side.set_label_text(axis.words(axis.values[0])[0].replace("_", " "))
         _ticks(side, axis)
 
 
@@ -211,8 +220,8 @@ def _ticks(side: Any, axis: Axis) -> None:
     field = axis.field
     if field.labels or len(axis.values) <= 6:
         values = axis.values[:: len(axis.values) // 9 + 1]
-        places = values if field.labels else field.real(values)
-        side.set_ticks(places, [field.show(value) for value in values], parse_math=False)
+        names = [axis.words(value)[1] for value in values]
+        side.set_ticks(axis.places(values), names, parse_math=False)
     elif float(field.unit).is_integer():
         side.set_major_locator(_whole_ticks())
     else:

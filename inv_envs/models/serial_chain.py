@@ -17,7 +17,7 @@ from inv_envs.arrays import Bools, Ints, Point
 from inv_envs.checks import COUNT, POSITIVE, Integer, ListOf, OneOrList, PerPeriod, param
 from inv_envs.distributions import Distribution, Law
 from inv_envs.errors import InputError, TooLargeError
-from inv_envs.jit import at, larger, smaller
+from inv_envs.jit import at, smaller
 
 _LONGEST = 500
 """The most periods from the supplier to the shop. The state has a field for each."""
@@ -258,7 +258,7 @@ class SerialChain(Model):
 
     def transition(self, state: Point, action: Point, noise: Point) -> Step:
         (demand,) = noise
-        ordered = smaller(action[-1], self.max_position - (sum(state) - state[0]))
+        room = self.max_position - (sum(state) - state[0])
         starts = self.pipeline_starts
         costs = self.holding_costs
         top = len(action) - 1
@@ -270,13 +270,12 @@ class SerialChain(Model):
         on_hand = in_transit = 0
         holding = transit = 0.0
         for j in range(top + 1):  # stage j + 1, from the shop upwards
-            shipped = smaller(asked[j], after[2 + j]) if j < top else ordered
+            available = after[2 + j] if j < top else room
+            shipped = asked[j] if asked[j] < available else available
 
             arriving = shipped
             travelling = 0
-            slot = starts[j + 1]
-            while slot > starts[j]:  # each shipment moves one slot on, and the first arrives
-                slot -= 1
+            for slot in range(starts[j + 1] - 1, starts[j] - 1, -1):  # each moves one slot on
                 travelling += arriving
                 after[slot], arriving = arriving, after[slot]
             stock = after[1 + j] = after[1 + j] + arriving - leaving
@@ -289,7 +288,8 @@ class SerialChain(Model):
             if j < top:
                 transit += costs[j + 1] * travelling
 
-        backlog = larger(-after[1], 0)
+        ordered = leaving  # what left the supplier
+        backlog = -after[1] if after[1] < 0 else 0
         shortage = self.backorder_cost * backlog
         details = (ordered, demand, on_hand, in_transit, backlog, holding, transit, shortage)
         return as_tuple(after, state), -holding - transit - shortage, details

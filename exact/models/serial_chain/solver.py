@@ -16,9 +16,11 @@ Stages and periods count from 0 here. A period's tables run from the deepest bac
 arisen by then up to `max_position`, so no expectation reads beyond the edge of a table.
 """
 
+from functools import partial
+
 import numpy as np
 
-from exact.engine._optimum import Optimum
+from exact.engine._optimum import Optimum, Stages
 from exact.engine.numerics import first_max
 from exact.limits import Size
 from exact.models.serial_chain.echelons import (
@@ -140,4 +142,5 @@ def solve(model: SerialChain) -> Optimum:
         rule=solved.rule,
         structure={"order_up_to": levels.tolist()},
         losses=solved.losses,
+        stages=Stages(levels, partial(raised_positions, model), solved.losses_by_stage),
     )
