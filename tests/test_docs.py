@@ -3,11 +3,13 @@
 import json
 import re
 import shlex
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
 from baselines.benchmark.jobs import Job
+from tests.printing import run_and_compare
 from train.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -55,7 +57,22 @@ def test_commands_and_code_run(page, short_training):
             assert main(command) == 0, command
     names = {"__name__": "page"}
     for block in blocks(page, "python"):
-        exec(compile(block, str(page), "exec"), names)
+        run_and_compare(block, names)
+
+
+@pytest.mark.parametrize(
+    ("comment", "is_true"),
+    [
+        ("0.173, then [100, ..., 0]", True),
+        ("17.3% and 90", True),
+        ("0.174", False),
+        ("-0.173", False),
+        ("90 100", False),
+    ],
+)
+def test_a_wrong_number_in_a_comment_is_found(comment, is_true):
+    with nullcontext() if is_true else pytest.raises(AssertionError):
+        run_and_compare(f"print(0.17331, [100, 90, 0])  # {comment}", {})
 
 
 @every_page
