@@ -3,12 +3,13 @@
 Only `baselines.sb3` needs torch.
 """
 
+from baselines._checkpoints import checkpoint
 from baselines._results import Result
 from baselines.benchmark.references import reference
 from baselines.benchmark.scores import SuiteScore
 from baselines.benchmark.suite import SUITE, score_suite
 from baselines.benchmark.tracks import TRACKS, Track
-from baselines.catalogue import Baseline, baseline, make, names, register
+from baselines.catalogue import Baseline, baseline, make, names, register, tune
 from baselines.extraction import extract
 from baselines.recipes import Recipe, recipe
 from baselines.sensitivity import vary
@@ -23,6 +24,7 @@ __all__ = [
     "SuiteScore",
     "Track",
     "baseline",
+    "checkpoint",
     "extract",
     "make",
     "names",
@@ -30,6 +32,7 @@ __all__ = [
     "reference",
     "register",
     "score_suite",
+    "tune",
     "vary",
 ]
 

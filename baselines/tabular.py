@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import exact
+from baselines._checkpoints import checkpoint
 from inv_envs._encoding.encoding import Encoding
 from inv_envs._model.model import Model
 from inv_envs.arrays import Ints
@@ -46,6 +47,7 @@ def q_learning(
     grid: int = 16,
     memory: float = 10.0,
     exploration: float = 0.5,
+    checkpoints: int = 1,
 ) -> Any:
     """Learn a table of action values over the states that are met.
 
@@ -57,6 +59,7 @@ def q_learning(
         grid: The most actions to choose among; see `action_grid`.
         memory: The learning rate of a state and action halves over its first this many uses.
         exploration: The first chance of a random action. It falls in a straight line to 0.
+        checkpoints: The points of its curve in a benchmark run, counting the final policy.
 
     Returns:
         The greedy policy. In a state that it never met, it acts as in the nearest that it did.
@@ -70,9 +73,15 @@ def q_learning(
     def best(state: tuple[float, ...]) -> int:
         return max(values[state], key=values[state].__getitem__)
 
+    def greedy() -> Any:
+        nearest, choices = KDTree(list(values)), actions[[best(state) for state in values]]
+        return exact.batched(lambda observations: choices[nearest.query(observations)[1]])
+
     states = list(map(tuple, envs.reset(seed=int(rng.integers(2**31)))[0].tolist()))
     ended, rounds = np.zeros(num_envs, dtype=bool), steps // num_envs
     for done in range(rounds):
+        if done and done % math.ceil(rounds / checkpoints) == 0:
+            checkpoint(greedy())
         chosen = rng.integers(len(actions), size=num_envs)
         for i in np.flatnonzero(rng.random(num_envs) >= exploration * (1 - done / rounds)):
             if states[i] in values:
@@ -88,6 +97,4 @@ def q_learning(
             row[action] = old + (target - old) * memory / (used + memory)
             uses[state, action] = used + 1
         states, ended = afters, terminated | truncated
-
-    nearest, greedy = KDTree(list(values)), actions[[best(state) for state in values]]
-    return exact.batched(lambda observations: greedy[nearest.query(observations)[1]])
+    return greedy()

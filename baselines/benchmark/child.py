@@ -11,6 +11,7 @@ import sys
 import tempfile
 import threading
 import traceback
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,11 @@ from inv_envs.files import dumps
 
 def main() -> None:
     job = json.loads(sys.stdin.readline())
-    threading.Thread(target=_exit_when_orphaned, daemon=True).start()
+    threading.Thread(target=_exit_when_orphaned, args=[os.dup(0)], daemon=True).start()
+    # On Windows, a Python that the learner starts would hang on a pipe that is being read.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    if not sys.warnoptions:
+        warnings.simplefilter("default", DeprecationWarning)
     answer = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # whatever a learner prints, even from compiled code, goes to standard error
     try:
@@ -55,8 +60,8 @@ def _serve(job: dict[str, Any], scratch: Path) -> dict[str, Any]:
     return {"result": dataclasses.asdict(result), "picture": base64.b64encode(drawn).decode()}
 
 
-def _exit_when_orphaned() -> None:
-    while os.read(0, 1):  # the parent holds this pipe open for as long as it lives
+def _exit_when_orphaned(pipe: int) -> None:
+    while os.read(pipe, 1):  # the parent holds this pipe open for as long as it lives
         pass
     os._exit(1)
 

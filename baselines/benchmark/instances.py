@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import zlib
 from typing import Any, NamedTuple
 
 from inv_envs.errors import InputError
@@ -43,6 +44,8 @@ class Instance(NamedTuple):
     def file_name(self, agent: str, seed: int, track: str | None = None) -> str:
         """Where a sweep keeps a run. The runs of `core` are those that need no track."""
         prefix = "" if track in (None, "core") else f"{track}."
+        if len(agent.encode()) > 120:  # with many options, too long for a file's name
+            agent = f"{agent[:30]}-{zlib.crc32(agent.encode()):08x}"
         name = f"{prefix}{self.env_id}.{self.preset}.{agent}.seed{seed}.json"
         return re.sub(r"[^\w.-]", "_", name)
 

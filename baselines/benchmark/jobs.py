@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import exact
@@ -21,6 +22,8 @@ from inv_envs.files import dumps
 
 _QUIET_AND_SERIAL = {
     "INV_ENVS_PROGRESS": "0",
+    "PYTHONIOENCODING": "utf-8:backslashreplace",
+    "PYTHONUNBUFFERED": "1",
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
 }
 
@@ -57,10 +60,14 @@ class Job(NamedTuple):
     def file_name(self) -> str:
         return self.instance.file_name(self.algo, self.seed, self.track)
 
-    def perform(self, *, brief: bool = False) -> tuple[Result, exact.Score | None]:
+    def perform(
+        self, *, brief: bool = False, curve: bool | None = None
+    ) -> tuple[Result, exact.Score | exact.GapEstimate | None]:
         """Train in this process; see `running.run`."""
         learner, track = self.learner or self.recipe, TRACKS.get(self.track or "")
-        return running.run(learner, self.instance, self.algo, self.seed, track, brief=brief)
+        return running.run(
+            learner, self.instance, self.algo, self.seed, track, brief=brief, curve=curve
+        )
 
     def message(self) -> str:
         """Everything that decides the run, as one line of JSON.
@@ -77,26 +84,27 @@ class Job(NamedTuple):
         }
         return json.dumps(content)
 
-    def run(self) -> dict[str, Any]:
-        """Train in a child process, and return its "result" and "picture". No file is shared."""
-        return run_in_child(self.message())
+    def run(self, log: Path | None = None) -> dict[str, Any]:
+        """Train in a child process; see `run_in_child`."""
+        return run_in_child(self.message(), log)
 
     def __str__(self) -> str:
         return f"{self.instance} {self.algo} seed {self.seed}"
 
 
-def run_in_child(message: str) -> dict[str, Any]:
-    """Give a job's message to a new process, and return its answer.
+def run_in_child(message: str, log: Path | None = None) -> dict[str, Any]:
+    """Give a job's message to a new process, and return its "result" and "picture".
+
+    What it prints goes to the file `log` as it comes, or else into the answer's "log".
 
     Raises:
         InvEnvsError: The process failed. The text is all that it printed.
     """
-    entry = "baselines.sb3.job" if json.loads(message)["recipe"] else "baselines.benchmark.child"
     # -P keeps the working folder, which may hold a user's exact.py, off the import path.
     with (
-        tempfile.TemporaryFile() as errors,
+        tempfile.TemporaryFile() if log is None else log.open("w+b") as errors,
         subprocess.Popen(
-            [sys.executable, "-P", "-m", entry],
+            [sys.executable, "-P", "-m", "baselines.benchmark.child"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=errors,
@@ -107,12 +115,14 @@ def run_in_child(message: str) -> dict[str, Any]:
         child.stdin.write(message.encode() + b"\n")
         child.stdin.flush()
         output = child.stdout.readline()
-        if child.wait() != 0 or not output:
-            errors.seek(0)
-            trace = errors.read().decode(errors="replace").strip()
+        child.wait()
+        errors.seek(0)
+        printed = errors.read().decode(errors="replace")
+        if child.returncode != 0 or not output:
+            trace = printed.strip()
             if child.returncode < 0:
                 trace += f"\nKilled by signal {-child.returncode}."
             elif child.returncode == 0 or not trace:
                 trace += f"\nThe run exited with code {child.returncode} before it had a result."
             raise InvEnvsError(trace.strip())
-    return json.loads(output)
+    return json.loads(output) | ({"log": printed} if log is None else {})

@@ -1,7 +1,10 @@
-"""Usage: python -m baselines.benchmark.publish [TRACK[:AGENT[:SEED[:ENV_ID]]] ...] [--workers N]
+"""python -m baselines.benchmark.publish [TRACK[:AGENT[:SEED[:ENV_ID[:PRESET]]]] ...] [options]
 
 Makes the reference runs that the package's files lack, and saves each as it ends, so it can be
-stopped and run again. A stored run whose recipe has since changed is made again.
+stopped and run again. A stored run whose recipe has since changed is made again. So is one that
+lacks its curve, and its score must then come out the same.
+
+Each part of a choice may list several names, or use a star: 'scale:ppo,ppo_long:0:*:stages_*'.
 """
 
 import argparse
@@ -9,9 +12,11 @@ import functools
 import math
 import multiprocessing
 import os
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent import futures
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import inv_envs
@@ -20,6 +25,7 @@ from baselines.benchmark import references, sweep
 from baselines.benchmark.jobs import Job
 from baselines.benchmark.scores import SuiteScore
 from baselines.benchmark.tracks import TRACKS, track_named
+from baselines.recipes import algorithms
 from inv_envs._sources.loading import explain
 
 ABLATION = {
@@ -38,10 +44,13 @@ ABLATION = {
 
 ABLATION_SEEDS = (0, 1)
 
+_WITH_CURVES = ("sample", "scale")
+"""The tracks whose agents are published with curves. Elsewhere those cost more than learning."""
+
 
 def jobs_of(track: str) -> list[Job]:
-    """Every reference run of a track, agent by agent."""
-    agents = track_named(track).agents
+    """Every reference run of a track, agent by agent. An agent with no recipe has none."""
+    agents = [agent for agent in track_named(track).agents if agent in algorithms(track)]
     jobs = [job for agent in agents for job in sweep.plan([], [agent], [], {}, track)]
     if track == "core":
         jobs += sweep.plan(sweep.COMPARED, sweep.RIVALS, [], {}, track)
@@ -52,10 +61,22 @@ def jobs_of(track: str) -> list[Job]:
 
 def is_done(job: Job, scores: Mapping[str, SuiteScore]) -> bool:
     """Whether a job has failed, or has a result under today's recipe."""
-    runs, wanted = scores.get(job.algo, SuiteScore()).on([job.instance]), job.stored_recipe
-    recipes = [run.recipe for run in runs.results if run.seed == job.seed]
-    is_current = any(recipe == {name: wanted.get(name) for name in recipe} for recipe in recipes)
-    return is_current or (job.instance, job.seed) in runs.failures
+    failures = scores.get(job.algo, SuiteScore()).failures
+    return _current(job, scores) is not None or (job.instance, job.seed) in failures
+
+
+def _current(job: Job, scores: Mapping[str, SuiteScore]) -> Result | None:
+    """The job's result under today's recipe. The number of points on its curve is no matter."""
+    wanted = job.stored_recipe
+    for run in scores.get(job.algo, SuiteScore()).on([job.instance]).results:
+        names = run.recipe.keys() - {"evaluations"}
+        if run.seed == job.seed and all(run.recipe[name] == wanted.get(name) for name in names):
+            return run
+    return None
+
+
+def _needs_curve(job: Job) -> bool:
+    return job.track in _WITH_CURVES and job.algo not in ABLATION
 
 
 def store(job: Job, run: Result | str, folder: Path) -> None:
@@ -73,31 +94,53 @@ def store(job: Job, run: Result | str, folder: Path) -> None:
     references.write(path, scores)
 
 
-def perform(job: Job) -> Result | str:
+def perform(job: Job, *, heuristics: bool | None = None) -> Result | str:
     """A job's result, or its error in one line. One run of each instance scores the heuristics."""
     try:
-        result, score = job.perform(brief=True)
+        result, _ = job.perform(brief=True, curve=_needs_curve(job))
     except Exception as error:
         return explain(error)
-    is_first = (job.algo, job.seed) == ("ppo", 0) and score is not None
-    model = inv_envs.make_model(result.env_id, preset=result.preset) if is_first else None
+    if heuristics is None:
+        heuristics = (job.algo, job.seed) == ("ppo", 0)
+    if heuristics and not math.isnan(result.regret):
+        model = inv_envs.make_model(result.env_id, preset=result.preset)
+        is_estimated = track_named(job.track or "core").estimated
+        result = replace(result, heuristics=heuristics_of(model, estimated=is_estimated))
     share = {key: value for key, value in result.structure.items() if key == "optimal_share"}
-    return replace(result, heuristics=heuristics_of(model) if model else {}, structure=share)
+    return replace(result, structure=share)
 
 
 def _news(run: Result) -> str:
     figure = f"value {run.value:.5g}" if math.isnan(run.gap) else f"gap {run.gap:.3%}"
+    if run.estimate:
+        figure += " (estimated: {low:.3%} to {high:.3%})".format(**run.estimate)
     return f"{figure} in {run.cpu_seconds:.0f} s"
 
 
-def _missing(choices: Sequence[str], folder: Path) -> Iterator[Job]:
+def _missing(
+    choices: Sequence[str], folder: Path, again: bool
+) -> Iterator[tuple[Job, Result | None]]:
+    """Each chosen job that is still to do, with the stored result that it must repeat, if any."""
     stored = functools.cache(lambda track: references.read(folder / f"{track}.json", track))
     for choice in choices or TRACKS:
-        track, *wanted = choice.split(":")
-        for job in jobs_of(track):
-            is_chosen = wanted == [job.algo, str(job.seed), job.instance.env_id][: len(wanted)]
-            if is_chosen and not is_done(job, stored(track)):
-                yield job
+        track, *parts = choice.split(":")
+        jobs = [job for job in jobs_of(track) if _is_chosen(job, parts)]
+        if not jobs:
+            sys.exit(f"{choice} names no reference run. Is its agent's recipe in recipes.toml?")
+        for job in jobs:
+            if again or not is_done(job, stored(track)):
+                yield job, None
+            elif (held := _current(job, stored(track))) and _needs_curve(job) and not held.curve:
+                yield job, held
+
+
+def _is_chosen(job: Job, parts: list[str]) -> bool:
+    pairs = zip((job.algo, str(job.seed), *job.instance), parts, strict=False)
+    return all(any(fnmatchcase(name, each) for each in part.split(",")) for name, part in pairs)
+
+
+def _has_moved(held: Result, run: Result | str) -> bool:
+    return isinstance(run, str) or not math.isclose(run.gap, held.gap, rel_tol=1e-6, abs_tol=1e-9)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -105,21 +148,37 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("choices", nargs="*", help="Such as hard or sample:ppo; by default all.")
     parser.add_argument("--workers", type=int, help="Runs at once; by default one per core.")
     parser.add_argument("--folder", type=Path, default=references.FOLDER, help="Of the files.")
+    parser.add_argument("--again", action="store_true", help="Replace the stored runs too.")
+    parser.add_argument("--list", action="store_true", help="Only name the runs to make.")
     given = parser.parse_args(arguments)
-    jobs = list({job.file_name: job for job in _missing(given.choices, given.folder)}.values())
-    print(f"{len(jobs)} runs to make", flush=True)
+    todo = {
+        job.file_name: (job, held)
+        for job, held in _missing(given.choices, given.folder, given.again)
+    }
+    print(f"{len(todo)} runs to make", *(todo if given.list else ()), sep="\n", flush=True)
+    if given.list:
+        return
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", INV_ENVS_PROGRESS="0")
     # A worker takes many runs, so that it imports torch and solves each instance only once.
     pool = futures.ProcessPoolExecutor(given.workers, multiprocessing.get_context("spawn"))
+    running, moved = {}, 0
     try:
-        running = {pool.submit(perform, job): job for job in jobs}
+        for job, held in todo.values():
+            known = references.heuristics(job.track or "core", job.instance, given.folder)
+            running[pool.submit(perform, job, heuristics=not known)] = job, held
         for count, future in enumerate(futures.as_completed(running), 1):
-            job, run = running[future], future.result()
-            store(job, run, given.folder)
+            (job, held), run = running[future], future.result()
             news = run if isinstance(run, str) else _news(run)
-            print(f"[{count}/{len(jobs)}] {job.track}: {job}: {news}", flush=True)
+            if held and _has_moved(held, run):
+                news += f", but the stored gap is {held.gap:.3%}: MOVED, so not saved"
+                moved += 1
+            else:
+                store(job, run, given.folder)
+            print(f"[{count}/{len(todo)}] {job.track}: {job}: {news}", flush=True)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+    if moved:
+        sys.exit(f"{moved} runs did not repeat their stored scores. --again would replace them.")
 
 
 if __name__ == "__main__":

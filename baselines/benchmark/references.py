@@ -16,7 +16,7 @@ from baselines.benchmark.tracks import track_named
 from inv_envs.errors import InvEnvsError
 from inv_envs.files import dumps, read_document, write_atomic
 
-FORMAT, VERSION = "inv-envs-reference", 1
+FORMAT, VERSION = "inv-envs-reference", 2
 FOLDER = Path(__file__).with_name("reference")
 
 _SHARED = ("recipe", "versions")
@@ -42,9 +42,11 @@ def reference(track: str, *, partial: bool = False) -> dict[str, SuiteScore]:
     return {name: scores[name] for name in sorted(kept, key=lambda name: scores[name].score)}
 
 
-def heuristics(track: str, instance: Instance) -> dict[str, dict[str, Any]]:
+def heuristics(
+    track: str, instance: Instance, folder: Path | None = None
+) -> dict[str, dict[str, Any]]:
     """The stored scores of an instance's heuristics, which spare each run from finding them."""
-    path = FOLDER / f"{track}.json"
+    path = (folder or FOLDER) / f"{track}.json"
     known = read_document(path, FORMAT, VERSION)["instances"] if path.exists() else {}
     return known.get(str(instance), {}).get("heuristics", {})
 

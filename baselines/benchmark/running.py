@@ -2,8 +2,11 @@
 
 import dataclasses
 import functools
+import heapq
 import math
 import time
+import warnings
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -13,18 +16,23 @@ import numpy as np
 import exact
 import inv_envs
 from baselines import tabular
+from baselines._checkpoints import recording
 from baselines._results import Result, heuristics_of, versions
+from baselines._scoring import figures, final_score, rough_score
 from baselines.benchmark import references
 from baselines.benchmark.instances import Instance
 from baselines.benchmark.learners import Learner
 from baselines.benchmark.scores import LEAST_GAP, MOST_GAP
 from baselines.benchmark.tracks import Track
 from baselines.recipes import Recipe
-from inv_envs._loops.counting import count_steps
+from inv_envs._loops.counting import Meter, StepLimitError, count_steps, uncounted
 from inv_envs.families.definition import OUTSIDE
 
 SIMULATION = {"episodes": 4_000, "steps": 6_000}
 """For an instance with no exact optimum. On lost sales, the standard error is about 0.05%."""
+
+_FINGERPRINTS = 16
+"""How many of a run's seeds its result keeps a fingerprint of."""
 
 
 def run(
@@ -35,7 +43,8 @@ def run(
     track: Track | None = None,
     *,
     brief: bool = False,
-) -> tuple[Result, exact.Score | None]:
+    curve: bool | None = None,
+) -> tuple[Result, exact.Score | exact.GapEstimate | None]:
     """Train once, and score the final policy.
 
     Args:
@@ -45,76 +54,151 @@ def run(
         seed: Passed to the learner.
         track: Its rules apply.
         brief: Leave out the gap curve and the heuristics, which can cost more than learning.
+        curve: Whether checkpoints are scored; by default unless `brief`.
 
     Returns:
-        The result, and the score behind it; None for a family or a simulated instance.
+        The result, and the score or estimate behind it; None for a family or a simulation.
 
     Raises:
         StepLimitError: The learner overspent the track's budget. Its own errors pass through too.
     """
-    is_family = track is not None and track.families
-    is_simulated = track is not None and instance in track.published
-    chosen: dict[str, Any] = {} if is_family else {"preset": instance.preset}
+    rules = track or Track("", "", ())
+    chosen: dict[str, Any] = {} if rules.families else {"preset": instance.preset}
     make_env = functools.partial(gym.make, instance.env_id, **chosen, **learner.encoding)
-    env, curve = make_env(), list[Any]()
-    if not (is_family or is_simulated):
+    env, has_optimum = make_env(), instance not in rules.published
+    if has_optimum and not rules.families:
         exact.solve(env)  # refuses an oversized instance now, and not after the training
+    known: dict[str, Any] = {"agent": agent, "seed": seed, "track": track and track.name}
     if isinstance(learner, Recipe):
-        is_watched = not (brief or is_family or is_simulated)
-        learn, recipe = (
-            _learner(learner, curve if is_watched else None),
-            dataclasses.asdict(learner),
-        )
+        learn = _learner(learner)
+        known["recipe"] = dataclasses.asdict(learner)
+        is_watched = not (brief or rules.families) if curve is None else curve
     else:
-        learn, recipe = learner.function, learner.recipe
+        learn = functools.partial(learner.function, **learner.options)
+        known |= {"recipe": learner.recipe, "options": learner.options}
+        is_watched = not brief if curve is None else curve
 
     began = time.process_time()
-    with count_steps(track.step_limit if track else None) as meter:
-        policy = learn(env, seed)
-    known: dict[str, Any] = {"cpu_seconds": time.process_time() - began, "steps": meter.steps}
-    known |= {"agent": agent, "seed": seed, "track": track and track.name, "recipe": recipe}
+    with count_steps(rules.step_limit) as meter:
+        points = _Curve(make_env, rules, meter)
+        with recording(points.record if is_watched and has_optimum else lambda policy: None):
+            policy = learn(env, seed)
+    known["cpu_seconds"] = time.process_time() - began - points.cpu_seconds
     if policy is None:
         raise inv_envs.InputError("The learner returned nothing. End it with `return policy`.")
+    if isinstance(learner, Learner):
+        prints = (zlib.crc32(str(each).encode()) for each in meter.seeds)
+        known["streams"] = heapq.nsmallest(_FINGERPRINTS, prints)
 
-    if is_family:
-        return _on_members(instance, make_env, policy, known), None
     # A fresh env, since the learner may have closed or changed its own.
-    model = exact.model_of(env := make_env())
-    if is_simulated:
-        found = exact.simulate(env, policy, **SIMULATION)
-        known |= {"value": found.mean, "standard_error": found.standard_error}
-        return Result.of(model, None, instance.preset, **known), None
-    score = exact.evaluate(env, policy)
+    if not has_optimum:
+        found = exact.simulate(make_env(), policy, **SIMULATION)
+        known |= {"value": found.mean, "standard_error": found.standard_error, "steps": meter.steps}
+        return Result.of(exact.model_of(make_env()), None, instance.preset, **known), None
+    scores, policy_steps = _within_budget(make_env, policy, rules, meter.steps)
+    known["steps"] = meter.steps + policy_steps
+    if points.rows:
+        points.add(known["steps"], scores)
+        known |= {"curve": list(points.rows.values())}
+        known |= {"curve_intervals": list(points.intervals.values())}
+    if rules.families:
+        return _on_members(instance, scores, known), None
+    (score,) = scores
     if brief or (track and (stored := references.heuristics(track.name, instance))):
         known["heuristics"] = {} if brief else stored
-    known["curve"] = [list(point) for point in curve]
-    return Result.of(model, score, instance.preset, **known), score
+    result = Result.of(score.solution.model, score, instance.preset, **known)
+    return result, score
 
 
-def _learner(recipe: Recipe, curve: list[Any] | None) -> Callable[[Any, int], Any]:
+class _Curve:
+    """A run's points by their steps, and the CPU time that they took."""
+
+    def __init__(self, make_env: Any, rules: Track, meter: Meter) -> None:
+        self._make_env, self._rules, self._meter = make_env, rules, meter
+        self.rows: dict[int, list[float]] = {}
+        self.intervals: dict[int, list[float]] = {}
+        self.cpu_seconds = 0.0
+
+    def record(self, policy: Any) -> None:
+        began, steps = time.process_time(), self._meter.steps
+        try:
+            # A half-trained policy is expected to meet bounds, and a warning would tell of its gap.
+            with uncounted(), warnings.catch_warnings(action="ignore"):
+                self.add(steps, _scores(rough_score, self._make_env, policy, self._rules))
+        except inv_envs.InvEnvsError as error:
+            warnings.warn(f"The curve has no point at step {steps:,}. {error}", stacklevel=3)
+        self.cpu_seconds += time.process_time() - began
+
+    def add(self, steps: int, scores: list[Any]) -> None:
+        gap, *interval = _overall([figures(score) for score in scores]).values()
+        money = [scores[0].value, scores[0].regret] if len(scores) == 1 else [math.nan] * 2
+        self.rows[steps] = [steps, *money, gap]
+        self.intervals.pop(steps, None)
+        if interval:
+            self.intervals[steps] = [steps, *interval]
+
+
+def _learner(recipe: Recipe) -> Callable[[Any, int], Any]:
     if recipe.algorithm == "QLearning":
         settings = {"steps": recipe.steps, "num_envs": recipe.num_envs, **recipe.hyperparameters}
-        return functools.partial(tabular.q_learning, **settings)
+        return functools.partial(tabular.q_learning, checkpoints=recipe.evaluations, **settings)
     from baselines.sb3 import learning
 
-    return functools.partial(learning.learn, recipe=recipe, curve=curve)
+    return functools.partial(learning.learn, recipe=recipe)
 
 
-def _on_members(instance: Instance, make_env: Any, policy: Any, known: dict[str, Any]) -> Result:
-    """A family's gap is the geometric mean over its test members inside the ranges."""
-    test, members = make_env().unwrapped.family.test, []
-    for number, keywords in enumerate(test):
-        score = exact.evaluate(make_env(member=keywords), policy)
+def _scores(score: Callable[..., Any], make_env: Any, policy: Any, rules: Track) -> list[Any]:
+    """The policy's one score, or one for each of a family's test members."""
+    if not rules.families:
+        return [score(make_env(), policy, estimated=rules.estimated)]
+    return [score(make_env(member=each), policy) for each in make_env().unwrapped.family.test]
+
+
+def _within_budget(make_env: Any, policy: Any, rules: Track, spent: int) -> tuple[list[Any], int]:
+    """The final scores, and the steps that the policy took in envs of its own, as planners do."""
+    limit = rules.step_limit
+    try:
+        with count_steps(limit and limit - spent) as meter:
+            return _scores(final_score, make_env, policy, rules), meter.steps
+    except inv_envs.InvEnvsError:
+        if meter.refusal is None:
+            raise
+    raise StepLimitError(
+        f"The budget is {limit:,} env steps. Learning took {spent:,}, and the policy took more "
+        "than the rest while it was scored. Its steps count too: look less far ahead."
+    )
+
+
+def _overall(members: list[dict[str, Any]]) -> dict[str, float]:
+    """The `gap` of one score or of a family's members, with `low` and `high` if it is estimated.
+
+    A family's is the geometric mean over its test members inside the ranges. The same mean of
+    their intervals' ends gives an interval that errs on the wide side.
+    """
+    inside = members[:-OUTSIDE] or members
+    names = ("gap", "low", "high") if any("low" in each for each in inside) else ("gap",)
+    if len(members) == 1:
+        return {name: members[0][name] for name in names}
+    gaps = [[each.get(name, each["gap"]) for each in inside] for name in names]
+    means = np.exp(np.nanmean(np.log(np.clip(gaps, LEAST_GAP, MOST_GAP)), axis=1))
+    return dict(zip(names, means.tolist(), strict=True))
+
+
+def _on_members(instance: Instance, scores: list[Any], known: dict[str, Any]) -> Result:
+    members = []
+    for number, score in enumerate(scores):
         others = heuristics_of(score.solution.model)
         best = min(others, key=lambda name: others[name]["regret"], default=None)
         members.append(
             {
-                "outside": number >= len(test) - OUTSIDE,
-                "gap": score.gap,
+                "outside": number >= len(scores) - OUTSIDE,
+                **{name: each for name, each in figures(score).items() if name != "regret"},
                 "heuristic": best,
                 "heuristic_gap": math.nan if best is None else others[best]["gap"],
             }
         )
-    inside = np.clip([each["gap"] for each in members if not each["outside"]], LEAST_GAP, MOST_GAP)
-    gap = float(np.exp(np.nanmean(np.log(inside))))
-    return Result(env_id=instance.env_id, gap=gap, members=members, versions=versions(), **known)
+    overall = _overall(members)
+    known["gap"] = overall.pop("gap")
+    if overall:
+        known["estimate"] = overall | {"episodes": sum(getattr(s, "episodes", 0) for s in scores)}
+    return Result(env_id=instance.env_id, members=members, versions=versions(), **known)

@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,8 +54,21 @@ class SuiteScore:
 
     @property
     def interval(self) -> Interval:
-        """The score's 95% interval, from a bootstrap over the seeds of each instance."""
-        return _bootstrap(list(self.clipped_gaps.values()), _geometric_mean)
+        """The score's 95% interval, from a bootstrap over the seeds of each instance.
+
+        Where gaps are estimated, each end comes from that end of the gaps' own intervals.
+        """
+        if not any(run.estimate for run in self.results):
+            return _bootstrap(list(self.clipped_gaps.values()), _geometric_mean)
+        return Interval(self._at("low").interval.low, self._at("high").interval.high)
+
+    def _at(self, end: str) -> "SuiteScore":
+        """The same runs, with each estimated gap at one end of its interval."""
+        results = [
+            replace(run, gap=run.estimate[end], estimate=None) if run.estimate else run
+            for run in self.results
+        ]
+        return SuiteScore(results, self.failures, self.track)
 
     def beats(self, other: "SuiteScore") -> Improvement:
         """The probability of improvement over another agent, on the instances that both ran.
@@ -125,11 +138,14 @@ class SuiteScore:
 
     def __str__(self) -> str:
         regrets, values = self._figures("regret"), self._figures("value")
+        lows, highs = self._at("low").gaps, self._at("high").gaps
         lines = [f"{'instance':<48}{'gap':>10}{'regret':>14}"]
         for each, gap in self.gaps.items():
             figures = f"{gap:>10.2%}{statistics.median(regrets[each]):>14.6g}"
             if math.isnan(gap):
                 figures = f"{'n/a':>10}  value {statistics.median(values[each]):.6g}"
+            elif lows[each] < highs[each]:
+                figures += f"  estimated: {lows[each]:.2%} to {highs[each]:.2%}"
             lines.append(f"{each!s:<48}{figures}")
         lines += [f"{i}, seed {seed}, failed: {e!r}" for (i, seed), e in self.failures.items()]
         if self.clipped_gaps:
@@ -137,8 +153,10 @@ class SuiteScore:
             spread = (
                 "an interval needs two seeds" if math.isnan(low) else f"{low:.3%} to {high:.3%}"
             )
-            part = f", on part of the track {self.track}" * bool(self.track and not self.is_whole)
-            lines.append(f"score {self.score:.3%} ({spread}){part}")
+            kind = "estimated score" if any(run.estimate for run in self.results) else "score"
+            lines.append(f"{kind} {self.score:.3%} ({spread})")
+            if self.track and not self.is_whole:
+                lines[-1] += f", on part of the track {self.track}"
         return "\n".join(lines)
 
 

@@ -12,6 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from baselines._results import Result, picture
+from baselines.benchmark._fairness import warn_of_shared_streams
+from baselines.benchmark._logs import copied_to
+from baselines.benchmark._reuse import stored_results
 from baselines.benchmark.cluster import on_cluster
 from baselines.benchmark.instances import Instance
 from baselines.benchmark.jobs import Job
@@ -20,7 +23,7 @@ from baselines.benchmark.scores import SuiteScore
 from baselines.benchmark.tracks import track_named
 from baselines.recipes import canonical
 from inv_envs._sources.loading import explain
-from inv_envs.errors import InputError, InvEnvsError
+from inv_envs.errors import InvEnvsError
 from inv_envs.files import read_text, write_atomic
 
 COMPARED = tuple(map(Instance, ("TwoMarket-v0", "LostSales-v0", "PriorityDemand-v0")))
@@ -100,13 +103,13 @@ def sweep(
 
     Args:
         jobs: From `plan`.
-        folder: Where results are saved, if anywhere.
+        folder: Where results are saved, if anywhere, each beside a log of what its run printed.
         workers: The local processes at once, by default one per core. With 0, the runs take
             place in this process.
         scheduler: The address of a Dask scheduler, whose workers then take the runs.
 
     Raises:
-        InputError: The folder holds one of these runs under another recipe.
+        InputError: The folder holds one of these runs from another learner, recipe or model.
     """
     for outcome, _ in sweep_with_errors(jobs, folder, workers, scheduler):
         yield outcome
@@ -116,19 +119,18 @@ def sweep_with_errors(
     jobs: list[Job], folder: Path | None, workers: int | None = None, scheduler: str | None = None
 ) -> Iterator[tuple[Outcome, Exception | None]]:
     """`sweep`, with the exception behind each failure."""
-    held = [(job, None if folder is None else _held(job, folder)) for job in jobs]
+    held: list[Result | None] = [None] * len(jobs)
     if folder is not None:
+        held = stored_results(jobs, folder)
         folder.mkdir(parents=True, exist_ok=True)
-    yield from ((Outcome(job, result, resumed=True), None) for job, result in held if result)
-    left = [job for job, result in held if result is None]
-    if not left:
-        return
-    if workers == 0:
-        finished: _Finished = ((job, functools.partial(_here, job, folder)) for job in left)
-    else:
-        answers = _locally(left, workers) if scheduler is None else on_cluster(left, scheduler)
-        finished = _read(answers)
-    with contextlib.closing(finished):
+    results, left = [], []
+    for job, result in zip(jobs, held, strict=True):
+        if result is None:
+            left.append(job)
+        else:
+            results.append(result)
+            yield Outcome(job, result, resumed=True), None
+    with contextlib.closing(_started(left, folder, workers, scheduler)) as finished:
         for job, collect in finished:
             try:
                 result, drawn = collect()
@@ -141,7 +143,9 @@ def sweep_with_errors(
                 continue
             if folder is not None:
                 _save(result, drawn, folder / job.file_name)
+            results.append(result)
             yield Outcome(job, result), None
+    warn_of_shared_streams(results)
 
 
 def scores_of(outcomes: Iterable[Outcome]) -> dict[str, SuiteScore]:
@@ -156,25 +160,8 @@ def scores_of(outcomes: Iterable[Outcome]) -> dict[str, SuiteScore]:
     return scores
 
 
-def _held(job: Job, folder: Path) -> Result | None:
-    path, wanted = folder / job.file_name, job.stored_recipe
-    if not path.exists():
-        return None
-    result = Result.read(path)
-    if wanted and ("learner" in wanted) != ("learner" in result.recipe) and result.recipe:
-        raise InputError(f"{path} comes from another learner of this name. Choose another --out.")
-    for name, value in result.recipe.items() if wanted else ():
-        if name == "code" and wanted[name] != value:
-            raise InputError(
-                f"{path} comes from an earlier version of {wanted['learner']}. Choose another "
-                "--out or --name."
-            )
-        if wanted.get(name) != value:
-            raise InputError(
-                f"{path} was trained with {name}={value}, and this sweep asks for "
-                f"{wanted.get(name)}. Choose another --out."
-            )
-    return result
+def _log(job: Job, folder: Path | None) -> Path | None:
+    return folder and (folder / job.file_name).with_suffix(".log")
 
 
 def _save(result: Result, drawn: bytes, path: Path) -> None:
@@ -183,6 +170,8 @@ def _save(result: Result, drawn: bytes, path: Path) -> None:
             write_atomic(path.with_suffix(".png"), drawn, overwrite=True)
         result.write(path)
     path.with_suffix(FAILED).unlink(missing_ok=True)
+    if (log := path.with_suffix(".log")).exists() and not log.stat().st_size:
+        log.unlink()
 
 
 def _save_failure(job: Job, path: Path, text: str) -> None:
@@ -190,27 +179,41 @@ def _save_failure(job: Job, path: Path, text: str) -> None:
     write_atomic(path.with_suffix(FAILED), f"{json.dumps(run)}\n{text}\n", overwrite=True)
 
 
+def _started(
+    jobs: list[Job], folder: Path | None, workers: int | None, scheduler: str | None
+) -> _Finished:
+    """Each job as it ends, with a function that gives its result and picture, or raises."""
+
+    def read(job: Job, collect: Callable[[], dict[str, Any]]) -> tuple[Result, bytes]:
+        answer = collect()
+        if answer.get("log") and (log := _log(job, folder)):
+            write_atomic(log, answer["log"], overwrite=True)
+        return Result.from_document(answer["result"]), base64.b64decode(answer["picture"])
+
+    if workers == 0 or not jobs:
+        yield from ((job, functools.partial(_here, job, folder)) for job in jobs)
+        return
+    answers: Any = on_cluster(jobs, scheduler) if scheduler else _locally(jobs, folder, workers)
+    with contextlib.closing(answers):
+        for job, collect in answers:
+            yield job, functools.partial(read, job, collect)
+
+
 def _here(job: Job, folder: Path | None) -> tuple[Result, bytes]:
-    result, score = job.perform()
+    log = _log(job, folder)
+    with copied_to(log) if log else contextlib.nullcontext():
+        result, score = job.perform()
     return result, b"" if score is None or folder is None else picture(score, job.algo)
 
 
-def _read(answers: Any) -> _Finished:
-    def read(collect: Callable[[], dict[str, Any]]) -> tuple[Result, bytes]:
-        answer = collect()
-        return Result.from_document(answer["result"]), base64.b64decode(answer["picture"])
-
-    with contextlib.closing(answers):
-        for job, collect in answers:
-            yield job, functools.partial(read, collect)
-
-
-def _locally(jobs: list[Job], workers: int | None) -> Iterator[tuple[Job, Callable[[], Any]]]:
+def _locally(
+    jobs: list[Job], folder: Path | None, workers: int | None
+) -> Iterator[tuple[Job, Callable[[], Any]]]:
     jobs[0].message()  # a learner or a model that cannot travel is refused once, and not per run
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     pool = futures.ThreadPoolExecutor(workers or cores)
     try:
-        running = {pool.submit(job.run): job for job in jobs}
+        running = {pool.submit(job.run, _log(job, folder)): job for job in jobs}
         for future in futures.as_completed(running):
             yield running[future], future.result
     finally:

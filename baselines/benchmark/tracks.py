@@ -24,6 +24,7 @@ class Track:
         published: For each instance that is too large to score exactly, the average costs in
             the literature. These instances are simulated, and stay out of the score.
         reasons: Why an instance is on the track.
+        estimated: Every gap is estimated, since the states are too many to list.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Track:
     families: bool = False
     published: Mapping[Instance, Mapping[str, float]] = field(default_factory=dict)
     reasons: Mapping[Instance, str] = field(default_factory=dict)
+    estimated: bool = False
 
     @property
     def scored(self) -> tuple[Instance, ...]:
@@ -121,8 +123,12 @@ _PUBLISHED = {
     )
 }
 
+_CHAINS = ("stages_2", "stages_4", "stages_8", "stages_16", "long_leads", "seasonal")
+
+_PPOS = ("ppo", "ppo_long", "plain_ppo")
+
 _ALL = (
-    Track("core", "Does it learn at all?", SUITE),
+    Track("core", "Does it learn at all?", SUITE, agents=_PPOS),
     Track(
         "sample",
         "How much does it learn from little?",
@@ -131,11 +137,18 @@ _ALL = (
         agents=("ppo", "plain_ppo", "sac", "dqn", "q_learning"),
         step_limit=131_072,
     ),
-    Track("hard", "Does it scale?", tuple(_HARD), reasons=_HARD),
+    Track(
+        "hard",
+        "Can it learn from rare and late rewards?",
+        tuple(_HARD),
+        agents=_PPOS,
+        reasons=_HARD,
+    ),
     Track(
         "unseen",
         "Does it generalise?",
         tuple(Instance(f"{name}Family-v0") for name in _FAMILIES),
+        agents=_PPOS,
         families=True,
     ),
     Track(
@@ -143,7 +156,15 @@ _ALL = (
         "How does it compare with the literature?",
         (*_SOLVED, *_PUBLISHED),
         seeds=(0,),
+        agents=_PPOS,
         published=_PUBLISHED,
+    ),
+    Track(
+        "scale",
+        "Does it scale?",
+        tuple(Instance("SerialChain-v0", preset) for preset in _CHAINS),
+        agents=_PPOS,
+        estimated=True,
     ),
 )
 

@@ -1,5 +1,6 @@
-"""Callbacks for `learn`: the exact gap, a progress bar, and a falling entropy bonus."""
+"""Callbacks for `learn`: the gap, a progress bar, and a falling entropy bonus."""
 
+import contextlib
 import math
 import time
 import warnings
@@ -8,9 +9,11 @@ from typing import Any, NamedTuple
 from stable_baselines3.common.callbacks import BaseCallback
 
 import exact
+from baselines._scoring import final_score, rough_score
 from baselines.sb3.critics import Budget, CriticError, critic_error
-from exact._wrappers.unwrapping import unwrap
-from exact.policies.functions import as_rule
+from exact._adapting import as_rule
+from exact.engine._rules import NoRuleError
+from exact.policies._unwrapping import unwrap
 from exact.progress import progress
 from inv_envs.checks import COUNT, Flag, OrNone
 from inv_envs.errors import InvEnvsError, TooLargeError
@@ -23,7 +26,7 @@ CRITIC_WORK_PER_STEP, CRITIC_WORK_PER_CALL = 8, 400
 
 
 class GapPoint(NamedTuple):
-    """The deterministic policy's exact score after so many env steps."""
+    """The deterministic policy's score after so many env steps."""
 
     steps: int
     value: float
@@ -38,6 +41,9 @@ class GapCallback(BaseCallback):
     `baselines.sb3.critics` defines them. It only watches: nothing that it computes reaches the
     learner. If the agent cannot be scored on the env, `learn` raises before its first step.
 
+    If the agent or a wrapper has memory, or the states are too many to list, the figures come from
+    `exact.estimate_gap`. They are then logged under `estimate/`, with `gap_low` and `gap_high`.
+
         agent.learn(100_000, callback=(gaps := GapCallback(every=20_000)))
         print(gaps.curve[-1].gap)
 
@@ -50,7 +56,9 @@ class GapCallback(BaseCallback):
 
     Attributes:
         curve: The points so far. The last one is the final policy's.
-        score: The latest `exact.Score`.
+        score: The latest `exact.Score`, or None if the latest point is estimated.
+        estimate: The latest `exact.GapEstimate`, or None if that point is exact.
+        intervals: The 95% interval of each estimated gap, by its env steps.
         critic_curve: The critic's error, by the env steps at which it was measured.
         critic_note: Why it was not measured at the latest point, or None.
         cpu_seconds: The time spent on scoring.
@@ -68,6 +76,8 @@ class GapCallback(BaseCallback):
         self.env, self.every = env, OrNone(COUNT)("every", every)
         self.curve: list[GapPoint] = []
         self.score: exact.Score | None = None
+        self.estimate: exact.GapEstimate | None = None
+        self.intervals: dict[int, tuple[float, float]] = {}
         self.critic = OrNone(Flag())("critic", critic)
         self.critic_curve: dict[int, CriticError] = {}
         self.critic_note: str | None = None
@@ -81,7 +91,8 @@ class GapCallback(BaseCallback):
 
     def _on_training_start(self) -> None:
         exact.solve(env := self._scored_env)
-        as_rule(self.model, unwrap(env))  # so that what cannot be scored is refused before training
+        with contextlib.suppress(NoRuleError):  # what has no score at all is refused now
+            as_rule(self.model, unwrap(env))
         self._end, now = self.locals["total_timesteps"], self.model.num_timesteps
         self._interval = self.every or math.ceil((self._end - now) / 10)
         self._due = now + self._interval
@@ -99,18 +110,30 @@ class GapCallback(BaseCallback):
 
     def _measure(self) -> None:
         began = time.process_time()
-        self.score = None  # a large one would double the peak of memory
-        with warnings.catch_warnings():
-            if self.num_timesteps < self._end:  # a half-trained policy is expected to meet bounds
+        self.score = self.estimate = None  # a large one would double the peak of memory
+        if self.num_timesteps < self._end:
+            with warnings.catch_warnings():  # a half-trained policy is expected to meet bounds
                 warnings.simplefilter("ignore", exact.BoundWarning)
-            self.score = exact.evaluate(self._scored_env, self.model)
-        point = GapPoint(self.num_timesteps, self.score.value, self.score.regret, self.score.gap)
+                found = rough_score(self._scored_env, self.model)
+        else:
+            found = final_score(self._scored_env, self.model)
+        point = GapPoint(self.num_timesteps, found.value, found.regret, found.gap)
         self.curve.append(point)
-        for name in ("value", "regret", "gap"):
-            self.logger.record(f"exact/{name}", getattr(point, name))
+        logged = {name: getattr(point, name) for name in ("value", "regret", "gap")}
+        news = f"{point.steps:,} steps: gap {point.gap:.3%}, regret {point.regret:.6g}"
+        if isinstance(found, exact.GapEstimate):
+            self.estimate, self.intervals[point.steps] = found, (found.low, found.high)
+            logged |= {"gap_low": found.low, "gap_high": found.high}
+            news += f" (estimated; the gap is {found.low:.3%} to {found.high:.3%})"
+        else:
+            self.score = found
+        for name, value in logged.items():
+            self.logger.record(f"{'estimate' if self.score is None else 'exact'}/{name}", value)
         if self.verbose:
-            print(f"{point.steps:,} steps: gap {point.gap:.3%}, regret {point.regret:.6g}")
-        if self.critic is not False:
+            print(news)
+        if self.critic is not False and self.score is None:
+            self._explain("The critic's error is not logged, since the gap is only estimated.")
+        elif self.critic is not False:
             self._measure_critic()
         self.cpu_seconds += time.process_time() - began
 
@@ -165,7 +188,8 @@ class ProgressCallback(BaseCallback):
 
     def _on_rollout_end(self) -> None:
         if self._gaps.curve:
-            self._bar.set_postfix_str(f"gap {self._gaps.curve[-1].gap:.2%}", refresh=False)
+            kind = "estimated gap" if self._gaps.score is None else "gap"
+            self._bar.set_postfix_str(f"{kind} {self._gaps.curve[-1].gap:.2%}", refresh=False)
         self._bar.update(min(self.num_timesteps, self._bar.total) - self._bar.n)
 
     def _on_training_end(self) -> None:

@@ -1,7 +1,6 @@
 """A recipe as a learner: from an env and a seed to a trained agent."""
 
 import dataclasses
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,30 +15,34 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 import exact
+from baselines._checkpoints import checkpoint
 from baselines.recipes import Recipe
 from baselines.sb3.agents import agent_on, training_env
 from baselines.sb3.callbacks import EntropyDecay, GapCallback
 from baselines.tabular import action_grid
 from inv_envs.checks import Integer
-from inv_envs.errors import TooLargeError
 
 SEED = Integer(at_least=0, at_most=2**32 - 1)
 
 
-class _TolerantGaps(GapCallback):
-    """A policy that strays over too many states costs a point of the curve, and not the run."""
+class _Checkpoints(BaseCallback):
+    """Gives a benchmark run the points of its curve. The run adds the final one itself."""
 
-    def _measure(self) -> None:
-        try:
-            super()._measure()
-        except TooLargeError as error:
-            self.score = None
-            warnings.warn(f"No exact gap at step {self.num_timesteps:,}. {error}", stacklevel=1)
+    def __init__(self, policy: Any, recipe: Recipe) -> None:
+        super().__init__()
+        self._policy, self._end = policy, recipe.steps
+        self._every = self._due = -(-recipe.steps // recipe.evaluations)
+
+    def _on_step(self) -> bool:
+        if self._due <= self.num_timesteps < self._end:
+            checkpoint(self._policy)
+            self._due = self._every * (1 + self.num_timesteps // self._every)
+        return True
 
 
 def gaps_for(recipe: Recipe) -> GapCallback:
     """The callback that draws a recipe's gap curve."""
-    return _TolerantGaps(every=-(-recipe.steps // recipe.evaluations))
+    return GapCallback(every=-(-recipe.steps // recipe.evaluations))
 
 
 def fit(
@@ -66,7 +69,7 @@ def learn(env: Any, seed: int, recipe: Recipe, curve: list[Any] | None = None) -
         env: From `gym.make`. Training takes place on copies of it.
         seed: The same seed gives the same agent.
         recipe: Its hyperparameter `grid`, if any, makes the agent choose among that many actions;
-            see `action_grid`. Such an agent has no gap curve.
+            see `action_grid`. Such an agent adds nothing to `curve`.
         curve: If given, the points of the gap curve are added to it.
     """
     settings, encoding = dict(recipe.hyperparameters), env.unwrapped.encoding
@@ -77,12 +80,13 @@ def learn(env: Any, seed: int, recipe: Recipe, curve: list[Any] | None = None) -
             actions = encoding.encode(action_grid(encoding.model, most))
             envs, curve = _OnGrid(envs, actions - encoding.zero_based_actions()[1]), None
         agent, gaps = agent_on(envs, recipe, SEED("seed", seed)), gaps_for(recipe)
-        fit(agent, recipe, [] if curve is None else [gaps])
+        policy: Any = agent
+        if most is not None:
+            policy = exact.batched(lambda seen: actions[agent.predict(seen, deterministic=True)[0]])
+        fit(agent, recipe, [_Checkpoints(policy, recipe) if curve is None else gaps])
     if curve is not None:
         curve += gaps.curve
-    if most is None:
-        return agent
-    return exact.batched(lambda seen: actions[agent.predict(seen, deterministic=True)[0]])
+    return policy
 
 
 class _OnGrid(VecEnvWrapper):

@@ -66,12 +66,21 @@ class Run:
 
 
 def fill_folder(
-    folder: Path, agent: BaseAlgorithm, result: Result, score: exact.Score | None
+    folder: Path,
+    agent: BaseAlgorithm,
+    result: Result,
+    score: exact.Score | exact.GapEstimate | None,
 ) -> None:
     agent.save(folder / "model.zip")
     result.write(folder / "result.json")
     if score is not None:
-        write_csv(folder / "gap_curve.csv", [GapPoint._fields, *result.curve])
         pictures.comparison_figure(score, result.agent).savefig(folder / "policy.png")
-        curve = [(steps, gap) for steps, _, _, gap in result.curve]
-        pictures.gap_figure({result.agent: curve}).savefig(folder / "gap_curve.png")
+    intervals = {steps: ends for steps, *ends in result.curve_intervals}
+    columns = [*GapPoint._fields, "gap_low", "gap_high"] if intervals else GapPoint._fields
+    rows = [[*point, *intervals.get(point[0], ())] for point in result.curve]
+    write_csv(folder / "gap_curve.csv", [columns, *rows])
+    curve = [(row[0], row[3]) for row in rows]
+    figure = pictures.gap_figure({result.agent: curve}, estimated=bool(intervals))
+    if intervals:
+        figure.axes[0].vlines(*zip(*result.curve_intervals, strict=True), lw=1)
+    figure.savefig(folder / "gap_curve.png")

@@ -29,7 +29,7 @@ class Trained(NamedTuple):
 
     agent: BaseAlgorithm
     score: exact.Score | None
-    """Of the final policy; None if it reaches too many states to score exactly."""
+    """Of the final policy; None if its gap is estimated, as `result.estimate` then shows."""
     result: Result
 
 
@@ -44,7 +44,7 @@ def train(
     preset: str | None = None,
     **keywords: Any,
 ) -> Trained:
-    """Train on one thread with the env's recipe, and score the final policy exactly.
+    """Train on one thread with the env's recipe, and score the final policy.
 
     Args:
         env_id: An id, a model's file or class, a model, or an env. Of an env, only the instance
@@ -59,7 +59,7 @@ def train(
         keywords: The model's.
 
     Returns:
-        The agent, its exact score, and the run as plain data.
+        The agent, its exact score if it can have one, and the run as plain data.
 
     Raises:
         InputError: An argument is not valid, or the instance is too large to solve.
@@ -78,7 +78,7 @@ def train(
         fit(agent, recipe, [gaps, ProgressCallback(gaps)], folder and folder / "tensorboard")
         result = Result.of(
             model,
-            gaps.score,
+            gaps.score or gaps.estimate,
             preset,
             agent=recipes.canonical(algo),
             seed=seed,
@@ -86,9 +86,10 @@ def train(
             cpu_seconds=time.process_time() - began,
             recipe=dataclasses.asdict(recipe),
             curve=[list(point) for point in gaps.curve],
+            curve_intervals=[[steps, *ends] for steps, ends in gaps.intervals.items()],
         )
         if folder is not None:
-            fill_folder(folder, agent, result, gaps.score)
+            fill_folder(folder, agent, result, gaps.score or gaps.estimate)
     return Trained(agent, gaps.score, result)
 
 

@@ -1,4 +1,4 @@
-"""The tables of the README and docs/benchmark.md, from the reference results."""
+"""The tables of the README and docs/results.md, from the reference results."""
 
 import math
 from collections.abc import Iterable
@@ -9,6 +9,7 @@ import numpy as np
 import baselines
 import inv_envs
 from baselines import TRACKS, Result, SuiteScore
+from baselines.benchmark._fairness import best_heuristics, heuristic_score
 from baselines.benchmark.instances import Instance
 from baselines.benchmark.publish import ABLATION, ABLATION_SEEDS
 from baselines.benchmark.sweep import COMPARED, RIVALS
@@ -16,7 +17,8 @@ from baselines.catalogue import catalogue
 from docs.generate.markdown import DOCS, code, prose, table
 from inv_envs._model.story import story
 from inv_envs.models import BUILT_IN
-from train.report import count, money, tables
+from train.report import count, tables
+from train.report._labels import HEURISTICS, READS, algorithm_of, estimated, labelled, median_gap
 from train.report.charts import short_percent
 from train.report.leaderboard import Row
 from train.shared.formatting import percent
@@ -29,6 +31,7 @@ class Runs:
 
     def __init__(self, track: str) -> None:
         self.track, self.scores = TRACKS[track], baselines.reference(track, partial=True)
+        self.heuristics = best_heuristics(track)
 
     def of(self, agent: str) -> SuiteScore:
         return self.scores.get(agent, SuiteScore(track=self.track.name))
@@ -37,47 +40,44 @@ class Runs:
         results = self.of(agent).on([instance]).results
         return Row(str(instance), agent, sorted(results, key=_loss)) if results else None
 
-    def median(self, agent: str, instance: Instance, decimals: int = 2) -> str:
+    def label(self, agent: str) -> str:
+        return labelled(code(agent), self.of(agent).results)
+
+    def median(self, agent: str, instance: Instance) -> str:
         """The median gap, with the number of seeds if some have not been run."""
         runs = self.of(agent).on([instance])
         made, due = len(runs.results) + len(runs.failures), len(self.track.seeds)
-        if not made:
-            return NOT_RUN
-        gap = runs.gaps[instance]
-        text = "failed" if math.isinf(gap) else percent(gap, decimals)
-        return text + f" ({made} of {due} seeds)" * (made < due)
+        text = median_gap(runs, instance)
+        return f"{text} ({made} of {due} seeds)" if 0 < made < due else text
 
     def heuristic(self, instance: Instance) -> str:
         """The heuristic with the least regret, whether it is the paper's or ours."""
-        results = [run for score in self.scores.values() for run in score.on([instance]).results]
-        known = results[0].heuristics if results else {}
-        if not known:
+        if (best := self.heuristics.get(instance)) is None:
             return NOT_RUN
-        name = min(known, key=lambda name: (round(known[name]["gap"], 9), known[name]["ours"]))
-        return f"{code(name)}{' (ours)' * known[name]['ours']} {percent(known[name]['gap'], 2)}"
+        name = f"{code(best['name'])} (ours)" if best["ours"] else code(best["name"])
+        return f"{name} {estimated(best['gap'], best)}"
 
 
 def pages() -> dict[Path, dict[str, str]]:
     """The contents of each page's generated blocks."""
     runs = {name: Runs(name) for name in TRACKS}
-    core, sample, hard, unseen, lost_sales = runs.values()
+    core, sample, hard, unseen, lost_sales, scale = runs.values()
     return {
         DOCS.parent / "README.md": {
             "environments": _environments(core),
             "tracks": _headlines(runs.values()),
         },
-        DOCS / "benchmark.md": {
+        DOCS / "results.md": {
             **{f"{name}_scores": _scores(each) for name, each in runs.items()},
             "core": _instances(core, core.track.instances),
             "algorithms": _algorithms(core),
             "sample": _instances(sample, sample.track.instances),
             "ablation": _ablation(sample),
             "hard": _instances(hard, hard.track.instances),
-            "reasons": table(["Instance", "Why it is hard"], _pairs(hard.track.reasons.items())),
             "unseen": _families(unseen),
             "lost_sales": _zipkin(lost_sales),
             "long_lead_times": _long_lead_times(lost_sales),
-            "structure": _structure(core),
+            "scale": _instances(scale, scale.track.instances),
             "extraction": _extraction(sample),
         },
     }
@@ -107,26 +107,41 @@ def _headlines(tracks: Iterable[Runs]) -> str:
         track, whole = runs.track, baselines.reference(runs.track.name)
         limit = f", {track.step_limit:,} steps" if track.step_limit else ""
         size = f"{len(track.instances)} {'families' if track.families else 'instances'}{limit}"
-        scores = [f"{code(name)} {short_percent(each.score)}" for name, each in whole.items()]
-        link = f"[{code(track.name)}](docs/benchmark.md#{track.name})"
-        cells.append((link, track.question, size, ", ".join(scores) or "not yet complete"))
-    return table(["Track", "Asks", "On", "Reference scores"], cells)
+        mark = "est. " if track.estimated else ""
+        scores = [f"{runs.label(name)} {mark}{short_percent(whole[name].score)}" for name in whole]
+        best = heuristic_score(track.name, track.scored)
+        cells.append(
+            (
+                f"[{code(track.name)}](docs/results.md#{track.name})",
+                *(track.question, size, ", ".join(scores) or "not yet complete"),
+                f"{mark}{short_percent(best['score'])}" if best else NOT_RUN,
+            )
+        )
+    columns = ["Track", "Asks", "On", "Reference scores", f">Best heuristics, which {READS}"]
+    return table(columns, cells)
 
 
 def _scores(runs: Runs) -> str:
     """The ranking. An agent that lacks a run gets no score."""
     track, whole, cells = runs.track, baselines.reference(runs.track.name), []
+    mark = "est. " if track.estimated else ""
     for agent in dict.fromkeys([*whole, *track.agents]):
-        own = runs.of(agent)
-        made = (
-            f"{len(own.results) + len(own.failures)} of {len(track.instances) * len(track.seeds)}"
-        )
-        made += f", {len(own.failures)} failed" * bool(own.failures)
+        own, due = runs.of(agent), len(track.instances) * len(track.seeds)
+        made = len(own.results) + len(own.failures)
+        count_of_runs = str(made) if made == due else f"{made} of {due}"
+        if own.failures:
+            count_of_runs += f", {len(own.failures)} failed"
         figures = ["no score yet", ""]
         if agent in whole:
-            figures = [f"**{short_percent(own.score)}**", tables.interval(own.interval)]
-        cells.append((code(agent), *figures, made, *_costs(own.results)))
-    return table(["Agent", ">Score", ">95% interval", ">Runs made", ">Steps", ">CPU"], cells)
+            figures = [f"{mark}**{short_percent(own.score)}**", tables.interval(own.interval)]
+        algorithm = algorithm_of(own.results)
+        cells.append((code(agent), algorithm, *figures, count_of_runs, *_costs(own.results)))
+    if best := heuristic_score(track.name, track.scored):
+        interval = tables.interval(best["interval"]) if best["interval"] else "exact"
+        row = (f"*{HEURISTICS}*", f"*{READS}*", mark + short_percent(best["score"]), interval)
+        cells.insert(sum(own.score < best["score"] for own in whole.values()), (*row, "", "", ""))
+    columns = ["Agent", "Algorithm", ">Score", ">95% interval", ">Runs", ">Steps", ">CPU"]
+    return table(columns, cells)
 
 
 def _costs(results: list[Result]) -> tuple[str, str]:
@@ -146,17 +161,17 @@ def _instances(runs: Runs, instances: Iterable[Instance]) -> str:
         (str(each), *(runs.median(agent, each) for agent in agents), runs.heuristic(each))
         for each in instances
     ]
-    return table(["Instance", *(f">{code(agent)}" for agent in agents), ">Best heuristic"], cells)
+    return table(["Instance", *(f">{runs.label(a)}" for a in agents), ">Best heuristic"], cells)
 
 
 def _algorithms(core: Runs) -> str:
     cells = [
         (
-            code(agent),
+            core.label(agent),
             *(core.median(agent, instance) for instance in COMPARED),
             *_costs(core.of(agent).on(COMPARED).results),
         )
-        for agent in ("ppo", *RIVALS)
+        for agent in RIVALS
     ]
     return table(["Recipe", *(f">{instance}" for instance in COMPARED), ">Steps", ">CPU"], cells)
 
@@ -177,21 +192,26 @@ def _ablation(sample: Runs) -> str:
 
 
 def _families(unseen: Runs) -> str:
-    cells = []
+    """Each cell has the median gap inside the ranges, and then outside them."""
+
+    def sides(row: Row | None, figure: str) -> str:
+        if row is None:
+            return NOT_RUN
+        return ", ".join(percent(row.members(figure, outside=side), 2) for side in (False, True))
+
+    agents, cells = unseen.track.agents, []
     for instance in unseen.track.instances:
-        for agent in unseen.track.agents:
-            row = unseen.row(agent, instance)
-            figures = tables.of_families([row]).rows[0][2:] if row else ("0", *[NOT_RUN] * 4)
-            cells.append((instance.env_id, code(agent), *figures))
-    sides = [">Inside", ">Best heuristic", ">Outside", ">Best heuristic"]
-    return table(["Family", "Agent", ">Seeds run", *sides], cells)
+        rows = [unseen.row(agent, instance) for agent in agents]
+        best = sides(next(filter(None, rows), None), "heuristic_gap")
+        cells.append((instance.env_id, *(sides(row, "gap") for row in rows), best))
+    return table(["Family", *(f">{unseen.label(a)}" for a in agents), ">Best heuristic"], cells)
 
 
 def _zipkin(runs: Runs) -> str:
     """The mean and the worst of the 24 gaps, as the literature gives them."""
     scored, due = runs.track.scored, len(runs.track.scored)
     solved = {agent: runs.of(agent).on(scored).results for agent in runs.track.agents}
-    gaps = {code(agent): [run.gap for run in own] for agent, own in solved.items() if own}
+    gaps = {runs.label(agent): [run.gap for run in own] for agent, own in solved.items() if own}
     for run in solved["ppo"]:
         for name, heuristic in run.heuristics.items():
             gaps.setdefault(code(name), []).append(heuristic["gap"])
@@ -212,20 +232,7 @@ def _long_lead_times(runs: Runs) -> str:
             costs.append(shown.replace("+-", "\u00b1"))
         cells.append((code(instance.preset), *costs))
     methods = [f">{name}" for name in next(iter(runs.track.published.values()))]
-    return table(["Preset", *methods, *(f">{code(agent)}" for agent in runs.track.agents)], cells)
-
-
-def _structure(core: Runs) -> str:
-    cells = []
-    for row in filter(None, (core.row("ppo", instance) for instance in core.track.instances)):
-        found = row.typical.structure
-        cells.append(
-            (
-                *(row.instance, percent(row.gap.median, 2), money(row.regret.median)),
-                percent(found["optimal_share"], 0),
-            )
-        )
-    return table(["Instance", ">Gap", ">Regret", ">Acts optimally"], cells)
+    return table(["Preset", *methods, *(f">{runs.label(a)}" for a in runs.track.agents)], cells)
 
 
 def _extraction(sample: Runs) -> str:
@@ -243,10 +250,6 @@ def _extraction(sample: Runs) -> str:
     return table(
         ["Instance", ">Network", ">Extracted rule", ">Seeds on which it is as good"], cells
     )
-
-
-def _pairs(entries: Iterable[tuple[object, str]]) -> list[tuple[str, str]]:
-    return [(str(key), text) for key, text in entries]
 
 
 def _loss(run: Result) -> float:

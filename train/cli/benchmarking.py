@@ -22,7 +22,7 @@ def benchmark(
         Argument(metavar="[ENV_ID[:PRESET]]...", help="By default all of the track's."),
     ] = None,
     track: Annotated[
-        str | None, Option(metavar="NAME", help="core, sample, hard, unseen or lost_sales.")
+        str | None, Option(metavar="NAME", help="core, sample, hard, unseen, lost_sales or scale.")
     ] = None,
     learner: Annotated[
         str | None,
@@ -30,7 +30,9 @@ def benchmark(
     ] = None,
     name: Annotated[
         str | None,
-        Option("--name", metavar="NAME", help="The learner's; by default its function's."),
+        Option(
+            "--name", metavar="NAME", help="The learner's; by default its function's and options."
+        ),
     ] = None,
     actions: Annotated[
         str | None, Option(metavar="KIND", help="The env's: discrete, continuous or flat.")
@@ -50,10 +52,20 @@ def benchmark(
         Option("--seed", metavar="N", min=0, help="Repeatable; by default the track's, or 0 to 2."),
     ] = None,
     steps: options.Steps = None,
-    tuning: options.Tuning = None,
+    tuning: Annotated[
+        list[str] | None,
+        Option(
+            "--hyper",
+            metavar="KEY=VALUE",
+            help="An option of your learner, or a change to the recipe. Repeatable.",
+        ),
+    ] = None,
     out: Annotated[Path, Option(metavar="DIR", help="Where the results go.")] = Path("results"),
     workers: Annotated[
-        int | None, Option(metavar="N", min=1, help="Local runs at once; by default one per core.")
+        int | None,
+        Option(
+            metavar="N", min=0, help="Runs at once; by default one per core. 0: in this process."
+        ),
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -61,6 +73,7 @@ def benchmark(
     as_json: options.Json = False,
 ) -> None:
     """Score recipes or your own learner, and rank them. Run it again to resume."""
+    from baselines._results import with_options
     from baselines.benchmark import sweep
     from baselines.benchmark.learners import Learner
     from baselines.benchmark.references import rankings
@@ -69,25 +82,30 @@ def benchmark(
 
     encoding: dict[str, Any] = {"actions": actions, "normalize": normalize}
     encoding = {key: value for key, value in encoding.items() if value}
-    if learner and (algos or steps or tuning):
-        raise InputError("--algo, --steps and --hyper are for recipes. Set them in your learner.")
+    if learner and (algos or steps):
+        raise InputError("--algo and --steps are for recipes. Give a learner options with --hyper.")
+    if scheduler and workers == 0:
+        raise InputError("--workers 0 runs in this process, so leave out --scheduler.")
     if name and not learner:
         raise InputError("--name names a --learner. A recipe goes by its --algo.")
     with output.document(as_json) as document:
         chosen = _instances(instances or [], presets or [], track)
-        own = Learner.load(learner, **encoding) if learner else None
+        changes = options.recipe_changes(tuning, steps)
+        own = Learner.load(learner, options=changes, **encoding) if learner else None
         if own is not None and own.file is not None:
-            algos, changes = [name or own.file["name"]], {}
+            algos, changes = [name or with_options(own.file["name"], changes)], {}
         else:
-            changes = encoding | options.recipe_changes(tuning, steps)
+            changes = encoding | changes
         jobs = sweep.plan(chosen, algos or (), seeds or (), changes, track, own)
-        output.say(f"{len(jobs)} runs, saved in {out} as they finish", "bold")
+        output.say(f"{len(jobs)} runs, saved in {out} as they finish, with any logs", "bold")
         outcomes = []
         for outcome in sweep.sweep(jobs, out, workers, scheduler):
             outcomes.append(outcome)
             job, result, error, resumed = outcome
             news = f"FAILED: {error}" if result is None else _news(result)
-            output.say(f"[{len(outcomes)}/{len(jobs)}] {job}: {news}{', already done' * resumed}")
+            if resumed:
+                news += ", already done"
+            output.say(f"[{len(outcomes)}/{len(jobs)}] {job}: {news}")
         rows = leaderboard.rank(each.result for each in outcomes if each.result)
         ranked = rankings(track or "core", sweep.scores_of(outcomes))
         failures = {str(each.job): each.error for each in outcomes if each.result is None}
@@ -112,11 +130,15 @@ def report(
     ] = False,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
+    export: Annotated[
+        Path | None,
+        Option(metavar="FOLDER", help="Also write the tables as CSV and LaTeX, and PDF figures."),
+    ] = None,
 ) -> None:
     """Write one self-contained HTML page, which ranks your results among the references."""
     import baselines
     from inv_envs.files import write_atomic
-    from train.report import check_replaceable, leaderboard, render
+    from train.report import _export, check_replaceable, leaderboard, render
 
     check_replaceable(out, overwrite)
     with output.document(as_json) as document:
@@ -126,9 +148,14 @@ def report(
         for track in baselines.TRACKS if references else ():
             for score in baselines.reference(track, partial=True).values():
                 shown += score.results
+        if export:
+            files = _export.export(found, export, references=references, overwrite=overwrite)
+            document["exported"] = files
         write_atomic(out, render(found, shown), overwrite=True)
         document.update(page=out, **_show(leaderboard.rank(found.results), found.rankings()))
         output.say(f"\nWrote {out}")
+        if export:
+            output.say(f"Wrote {len(files)} files in {export}. To see all, compile its all.tex.")
 
 
 def _instances(names: list[str], presets: list[str], track: str | None) -> "list[Instance]":
@@ -143,6 +170,10 @@ def _instances(names: list[str], presets: list[str], track: str | None) -> "list
 
 
 def _news(result: "Result") -> str:
+    from train.report._labels import estimated
+
+    if result.estimate:
+        return estimated(result.gap, result.estimate, 3)
     if result.standard_error is not None:
         return f"simulated value {result.value:.5g} +- {result.standard_error:.2g}"
     if result.members:

@@ -25,7 +25,7 @@ def train(
     as_json: options.Json = False,
     max_size: options.MaxSize = None,
 ) -> None:
-    """Train an agent with the env's recipe, and print its exact gap."""
+    """Train an agent with the env's recipe, and print its gap."""
     import exact
     from baselines.recipes import canonical
 
@@ -36,6 +36,7 @@ def train(
     folder = out or _unused(Path("runs") / name)
 
     from baselines import sb3
+    from train.report._labels import estimated
 
     with output.document(as_json) as document, exact.size_limit(max_size):
         output.say(f"Training {canonical(algo)} on {env_id}, seed {seed}", "bold")
@@ -45,13 +46,18 @@ def train(
         document.update(result.summary(), run=folder, steps=result.steps)
         document.update(cpu_seconds=result.cpu_seconds)
         if score is None:
-            output.say(f"Estimate its value with: inv-envs evaluate --simulate --policy {folder}")
+            assert result.estimate is not None
+            output.say(
+                f"The agent's gap, with its 95% interval: {estimated(result.gap, result.estimate, 3)}"
+            )
+            output.say(f"For its mistakes, run: inv-envs evaluate --estimate --policy {folder}")
+            document["estimate"] = result.estimate
         else:
             output.print_score(score, "the agent", mistakes=3)
             document.update(output.score_document(score))
             document["extracted"] = output.report_extraction(score)
         output.say(f"\n{result.steps:,} steps took {result.cpu_seconds:.0f} s of CPU.")
-        output.say(f"The run is in {folder}" + ("; see policy.png." if score else "."))
+        output.say(f"The run is in {folder}; see policy.png.")
 
 
 def _unused(folder: Path) -> Path:

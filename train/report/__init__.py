@@ -11,10 +11,12 @@ from typing import Any
 import jinja2
 
 from baselines._results import Result
-from baselines.benchmark.references import rankings
+from baselines.benchmark.references import Ranking, rankings
 from baselines.benchmark.tracks import TRACKS
 from exact import pictures
 from inv_envs.files import check_free
+from train.report import _figures
+from train.report._labels import estimated, labelled
 from train.report.charts import chart, short_percent
 from train.report.leaderboard import Collection, Row, rank
 from train.shared import formatting
@@ -45,6 +47,8 @@ def render(found: Collection, shown: Sequence[Result] = ()) -> str:
     environment.filters.update(
         short=short_percent,
         percent=_percent,
+        estimated=lambda gap, ends: estimated(math.nan if gap is None else gap, ends),
+        labelled=labelled,
         levels=_levels,
         money=money,
         count=count,
@@ -52,12 +56,17 @@ def render(found: Collection, shown: Sequence[Result] = ()) -> str:
     )
     sections = [_section(found, list(same)) for _, same in groupby(rows, lambda row: row.instance)]
     return environment.get_template("page.html").render(
-        charts=[chart(ranking) for ranking in (*own, *others)],
+        charts=[chart(ranking) | {"stages": _stages(ranking)} for ranking in (*own, *others)],
         sections=[section for section in sections if section["is_exact"]],
         families=[row for row in rows if row.typical.members],
         simulated=[row for row in rows if row.published],
         failures=found.failures,
     )
+
+
+def _stages(ranking: Ranking) -> str:
+    figure = _figures.stages(ranking)
+    return "" if figure is None else _inline(pictures.small_png(figure))
 
 
 def _section(found: Collection, rows: list[Row]) -> dict[str, Any]:
@@ -70,7 +79,10 @@ def _section(found: Collection, rows: list[Row]) -> dict[str, Any]:
     heuristics = max((row.typical.heuristics for row in rows), key=len)
     ordered = sorted(heuristics.items(), key=lambda entry: entry[1]["regret"])
     nearest = {name: each["gap"] or 0 for name, each in ordered[:3]}
-    drawn = pictures.small_png(pictures.gap_figure(curves, nearest)) if curves else b""
+    drawn = b""
+    if curves:
+        is_estimated = any(run.curve_intervals for row in rows for run in row.runs)
+        drawn = pictures.small_png(pictures.gap_figure(curves, nearest, estimated=is_estimated))
     maps = [found.picture(row.typical) for row in rows]
     return {
         "instance": rows[0].instance,

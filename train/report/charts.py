@@ -1,13 +1,16 @@
 """A ranking as numbers for the page's drawings: interval bars and a performance profile."""
 
+import itertools
 import math
 from typing import Any
 
 import numpy as np
 
+from baselines.benchmark._fairness import heuristic_score
 from baselines.benchmark.references import Ranking
 from baselines.benchmark.scores import LEAST_GAP, MOST_GAP
 from baselines.benchmark.tracks import TRACKS
+from train.report._labels import HEURISTICS, READS, algorithm_of
 
 _REFERENCES = ("#1f6fb2", "#2a9d78", "#8061b5", "#8c6a4f", "#6b7785")
 _OWN = ("#e4772b", "#c8423f", "#d069a9", "#b59a00", "#1f2933")
@@ -22,11 +25,9 @@ _FLOOR, _HEIGHT = 230, 200
 def chart(ranking: Ranking) -> dict[str, Any]:
     """What `templates/ranking.html` shows."""
     track, lines = TRACKS[ranking.track], list[dict[str, Any]]()
-    for name, runs, is_reference in ranking.standings:
-        own_before = sum(not line["is_reference"] for line in lines)
-        place, colours = (
-            (track.agents.index(name), _REFERENCES) if is_reference else (own_before, _OWN)
-        )
+    for (name, runs, is_reference), colour in zip(
+        ranking.standings, _colours(ranking), strict=True
+    ):
         gaps = np.unique(np.concatenate(list(runs.clipped_gaps.values())))
         corners = zip(gaps, _FLOOR - _HEIGHT * runs.profile(gaps), strict=True)
         steps = "".join(f"H{_across(gap, _PROFILE)}V{height:.1f}" for gap, height in corners)
@@ -34,8 +35,10 @@ def chart(ranking: Ranking) -> dict[str, Any]:
         lines.append(
             {
                 "name": name,
+                "algorithm": algorithm_of(runs.results),
+                "is_estimated": any(run.estimate for run in runs.results),
                 "is_reference": is_reference,
-                "colour": colours[place % len(colours)],
+                "colour": colour,
                 "runs": len(runs.results) + len(runs.failures),
                 "failed": len(runs.failures),
                 "few_seeds": not runs.covers(ranking.instances),
@@ -47,8 +50,12 @@ def chart(ranking: Ranking) -> dict[str, Any]:
             }
         )
     shown = {standing.name for standing in ranking.standings if standing.is_reference}
+    if best := heuristic_score(track.name, ranking.instances):
+        best |= {"name": HEURISTICS, "note": READS, "dot": _across(best["score"], _BAR)}
+        best["above"] = sum(line["score"] < best["score"] for line in lines)
     return {
         "track": track,
+        "heuristics": best,
         "size": len(ranking.instances),
         "is_whole": ranking.instances == track.scored,
         "not_run": [name for name in track.agents if name not in shown],
@@ -71,6 +78,15 @@ def short_percent(fraction: float) -> str:
     if math.isnan(fraction):
         return "n/a"
     return f"{100 * fraction:#.3g}".removesuffix(".") + "%"
+
+
+def _colours(ranking: Ranking) -> list[str]:
+    """Each standing's colour. A reference has the same one in every ranking of its track."""
+    references, own = TRACKS[ranking.track].agents, itertools.cycle(_OWN)
+    return [
+        _REFERENCES[references.index(name) % len(_REFERENCES)] if is_reference else next(own)
+        for name, _, is_reference in ranking.standings
+    ]
 
 
 def _across(gap: float, ends: tuple[int, int]) -> float:

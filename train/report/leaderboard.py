@@ -2,14 +2,17 @@
 
 import json
 import math
+import os
+import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from baselines._results import FORMAT, Result
+from baselines.benchmark._fairness import warn_of_shared_streams
 from baselines.benchmark.instances import SUITE, Instance
 from baselines.benchmark.references import Ranking, rankings
 from baselines.benchmark.scores import SuiteScore
@@ -46,6 +49,14 @@ class Row:
         return self.spread("gap")
 
     @property
+    def _estimate(self) -> dict[str, float] | None:
+        """If any gap is estimated, the `low` and `high` ends of the median gap's interval."""
+        if not any(run.estimate for run in self.runs):
+            return None
+        ends = [run.estimate or {"low": run.gap, "high": run.gap} for run in self.runs]
+        return {end: float(np.median([each[end] for each in ends])) for end in ("low", "high")}
+
+    @property
     def regret(self) -> Spread:
         return self.spread("regret")
 
@@ -80,6 +91,9 @@ class Row:
             "seeds": sorted(run.seed for run in self.runs),
             **{figure: self.spread(figure)._asdict() for figure in figures},
             "extracted_gap": self.extracted,
+            "algorithm": self.typical.algorithm,
+            "options": self.typical.options,
+            "estimate": self._estimate,
         }
 
 
@@ -122,13 +136,15 @@ class Collection:
         for row in rank(run for run in self.results if not (run.changes or run.model_source)):
             runs_of(row.typical.track, row.agent).results += row.runs
         for instance, agent, seed, track, cause in self.failed_runs:
-            runs_of(track, agent).failures[instance, seed] = InvEnvsError(cause)
+            runs = runs_of(track, agent)
+            if all(run.seed != seed for run in runs.on([instance]).results):  # or it was mended
+                runs.failures[instance, seed] = InvEnvsError(cause)
         ranked = [ranking for track in own for ranking in rankings(track, own[track])]
         return [each for each in ranked if not all(s.is_reference for s in each.standings)]
 
 
 def collect(folders: Iterable[Path]) -> Collection:
-    """Every result and failure in the folders, at any depth. Other JSON files are passed over."""
+    """Every result and failure in the folders, at any depth, with each run counted once."""
     found = Collection()
     for folder in folders:
         if not folder.is_dir():
@@ -144,7 +160,51 @@ def collect(folders: Iterable[Path]) -> Collection:
                 found.files[path.resolve()] = Result.read(path)
     if not found.files and not found.failures:
         raise InputError("These folders hold no results. Run `inv-envs benchmark` or `train`.")
+    found.files = _without_copies(_told_apart(_without_copies(found.files, exact_only=True)))
+    warn_of_shared_streams(found.results)
     return found
+
+
+def _run_key(run: Result) -> str:
+    """What two results share if they are the same run."""
+    instance = (run.track or "core", run.env_id, run.preset, run.changes, run.model_source)
+    return json.dumps([instance, run.agent, _settings(run), run.seed], sort_keys=True)
+
+
+def _settings(run: Result) -> str:
+    recipe = {"features": True} | run.recipe  # release 0.1 always had them
+    return json.dumps([recipe, run.options], sort_keys=True)
+
+
+def _without_copies(files: dict[Path, Result], *, exact_only: bool = False) -> dict[Path, Result]:
+    """The first file of each run. With `exact_only`, those that disagree with it stay too."""
+    first: dict[Any, Path] = {}
+    for path, run in files.items():
+        kept = first.setdefault((_run_key(run), exact_only and repr(run.summary())), path)
+        if kept != path and not exact_only:
+            warnings.warn(
+                f"{path} repeats the seed of {kept} with another result. Only the first counts.",
+                stacklevel=3,
+            )
+    return {path: files[path] for path in first.values()}
+
+
+def _told_apart(files: dict[Path, Result]) -> dict[Path, Result]:
+    """Learners that share a name, but differ in settings or in results, get their folders' too."""
+    own: dict[tuple[str, str | None], dict[Path, Result]] = {}
+    for path, run in files.items():
+        if "algorithm" not in run.recipe:
+            own.setdefault((run.agent, run.track), {})[path] = run
+    named = dict(files)
+    for runs in own.values():
+        has_repeats = len({_run_key(run) for run in runs.values()}) < len(runs)
+        differ = len({_settings(run) for run in runs.values() if run.recipe}) > 1
+        if (has_repeats or differ) and len({path.parent for path in runs}) > 1:
+            top = Path(os.path.commonpath(list(runs))).parent
+            for path, run in runs.items():
+                folder = path.parent.relative_to(top).as_posix()
+                named[path] = replace(run, agent=f"{run.agent} [{folder}]")
+    return named
 
 
 def rank(results: Iterable[Result]) -> list[Row]:
@@ -155,12 +215,11 @@ def rank(results: Iterable[Result]) -> list[Row]:
         instance = str(Instance(result.env_id, result.preset)) + (changes and f" ({changes})")
         instance += f" [{result.track}]" * (result.track not in (None, "core"))
         recipes = groups.setdefault((instance, result.agent), {})
-        recipe = {"features": True} | result.recipe  # release 0.1 always had them
-        recipes.setdefault(json.dumps(recipe, sort_keys=True), []).append(result)
+        recipes.setdefault(_settings(result), []).append(result)
     return [
         Row(instance, agent + f" (recipe {number})" * (len(recipes) > 1), runs)
         for (instance, agent), recipes in groups.items()
-        for number, runs in enumerate(recipes.values(), 1)
+        for number, (_, runs) in enumerate(sorted(recipes.items()), 1)
     ]
 
 

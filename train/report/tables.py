@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from baselines.benchmark._fairness import heuristic_score
 from baselines.benchmark.references import Ranking
 from baselines.benchmark.tracks import TRACKS
+from train.report._labels import HEURISTICS, READS, algorithm_of, estimated, labelled
 from train.report.charts import short_percent
 from train.report.leaderboard import Row
 from train.shared.formatting import money, percent
@@ -20,7 +22,7 @@ class Table(NamedTuple):
 
 
 def of_rows(rows: list[Row]) -> Iterator[Table]:
-    """A table for each kind of row: scored exactly, a family, or simulated."""
+    """A table for each kind of row: on one instance, on a family, or simulated."""
     exact = [row for row in rows if not (row.typical.members or row.published)]
     families = [row for row in rows if row.typical.members]
     for table in (_exact(exact), of_families(families), of_simulated(rows)):
@@ -31,20 +33,22 @@ def of_rows(rows: list[Row]) -> Iterator[Table]:
 def _exact(rows: list[Row]) -> Table:
     cells: list[Sequence[str]] = [
         (
-            *(row.instance, row.agent, str(len(row.runs)), percent(row.gap.median, 2)),
+            *(row.instance, row.agent, row.typical.algorithm, str(len(row.runs))),
+            estimated(row.gap.median, row._estimate),
             " to ".join(percent(gap, 2) for gap in (row.gap.low, row.gap.high)),
             money(row.regret.median, row.runs[0].optimal_value),
         )
         for row in rows
     ]
-    return Table(["Instance", "Agent", ">Seeds", ">Median gap", ">Range", ">Regret"], cells)
+    columns = ["Instance", "Agent", "Algorithm", ">Seeds", ">Median gap", ">Range", ">Regret"]
+    return Table(columns, cells)
 
 
 def of_families(rows: list[Row]) -> Table:
     """Median gaps on the test members, inside the ranges and outside them."""
     cells: list[Sequence[str]] = [
         (
-            *(row.typical.env_id, row.agent, str(len(row.runs))),
+            *(row.typical.env_id, labelled(row.agent, row.runs), str(len(row.runs))),
             *(
                 percent(row.members(figure, outside=outside), 2)
                 for outside in (False, True)
@@ -54,7 +58,10 @@ def of_families(rows: list[Row]) -> Table:
         for row in rows
     ]
     sides = [">Inside", ">Best heuristic", ">Outside", ">Best heuristic"]
-    return Table(["Family", "Agent", ">Seeds", *sides], cells, "Median gaps on the test members")
+    title = "Median gaps on the test members"
+    for row in filter(lambda row: row._estimate, rows):
+        title += f". {row.agent} on {row.instance}: {estimated(row.gap.median, row._estimate)}"
+    return Table(["Family", "Agent", ">Seeds", *sides], cells, title)
 
 
 def of_simulated(rows: list[Row]) -> Table:
@@ -63,7 +70,8 @@ def of_simulated(rows: list[Row]) -> Table:
     for row in filter(lambda row: row.published, rows):
         run, best = row.typical, min(row.published.values())
         cost = f"{-run.value:.3f} +- {run.standard_error:.3f}"
-        cells.append((run.preset, row.agent, cost, f"{best:.3f}", f"{-run.value / best - 1:+.2%}"))
+        agent = labelled(row.agent, row.runs)
+        cells.append((run.preset, agent, cost, f"{best:.3f}", f"{-run.value / best - 1:+.2%}"))
     columns = ["Instance", "Agent", ">Simulated cost", ">Best published", ">Difference"]
     return Table(columns, cells, "No exact optimum, so in no score")
 
@@ -78,10 +86,13 @@ def summary(ranking: Ranking) -> dict[str, Any]:
         "instances": [str(instance) for instance in ranking.instances],
         "references_not_run": [name for name in track.agents if name not in shown],
         "compared": mine and mine.name,
+        "heuristics": heuristic_score(track.name, ranking.instances),
         "agents": [
             {
                 "place": place,
                 "agent": each.name,
+                "algorithm": algorithm_of(each.runs.results),
+                "estimated": any(run.estimate for run in each.runs.results),
                 "reference": each.is_reference,
                 "whole": each.runs.is_whole,
                 "runs": len(each.runs.results) + len(each.runs.failures),
@@ -108,19 +119,24 @@ def of_ranking(ranking: dict[str, Any]) -> Table:
         title += f", on fewer than its {len(track.seeds)} seeds: not the track's score"
     if ranking["references_not_run"]:
         title += f" (references not run: {', '.join(ranking['references_not_run'])})"
-    cells: list[Sequence[str]] = [
-        (
-            str(agent["place"]),
-            agent["agent"] + " (reference)" * agent["reference"],
-            str(agent["runs"]) + f" ({agent['failed']} failed)" * bool(agent["failed"]),
-            short_percent(agent["score"]),
-            interval(agent["interval"]),
-            chance(**agent["beats"]) if agent["beats"] else "",
-        )
-        for agent in ranking["agents"]
-    ]
-    last = f">Chance that {ranking['compared']} does better"
-    return Table([">Place", "Agent", ">Runs", ">Score", ">95% interval", last], cells, title)
+    cells: list[Sequence[str]] = []
+    for agent in ranking["agents"]:
+        name = f"{agent['agent']} (reference)" if agent["reference"] else agent["agent"]
+        runs = f"{agent['runs']} ({agent['failed']} failed)" if agent["failed"] else agent["runs"]
+        figures = _score(agent["score"], agent["estimated"]), interval(agent["interval"])
+        beats = chance(**agent["beats"]) if agent["beats"] else ""
+        cells.append((str(agent["place"]), name, agent["algorithm"], str(runs), *figures, beats))
+    if best := ranking["heuristics"]:
+        ends = best["interval"]
+        figures = _score(best["score"], bool(ends)), interval(ends) if ends else "exact"
+        above = sum(agent["score"] < best["score"] for agent in ranking["agents"])
+        cells.insert(above, ("", HEURISTICS, READS, "", *figures, ""))
+    columns = [">Place", "Agent", "Algorithm", ">Runs", ">Score", ">95% interval"]
+    return Table([*columns, f">Chance that {ranking['compared']} does better"], cells, title)
+
+
+def _score(score: float, is_estimated: bool) -> str:
+    return f"est. {short_percent(score)}" if is_estimated else short_percent(score)
 
 
 def interval(ends: Sequence[float]) -> str:

@@ -34,7 +34,7 @@ def trainers(pid):
     found = []
     for child in psutil.Process(pid).children():
         try:
-            found += [child] if "baselines.sb3.job" in child.cmdline() else []
+            found += [child] if "baselines.benchmark.child" in child.cmdline() else []
         except psutil.Error:
             continue
     return found
