@@ -228,7 +228,7 @@ def _steps_of(game: Game, number: int, episode: Episode) -> tuple[Any, ...]:
         )
     factors = np.broadcast_to(discounts(model, states, after), len(moves))
     weights = np.append(1.0, np.cumprod(factors[:-1]))
-    actions = game.view.rig.decode([move.action for move in moves])
+    actions = game.view.runner.decode([move.action for move in moves])
     return np.full(len(moves), number), np.arange(len(moves)), states, actions, weights
 
 

@@ -1,22 +1,20 @@
 """Playing seeded episodes with any policy, for `simulate` and `estimate_gap`."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from exact._adapting import as_player
 from exact._sampling import EstimateWarning
-from exact._wrappers.batches import shown
-from exact._wrappers.trials import Player
-from exact._wrappers.unwrapping import Stack, Unwrapped, take_apart
-from exact._wrappers.views import View
 from exact.engine._lookahead import discounts
-from exact.engine._rules import Lottery, Rule
-from exact.policies.agents import AgentPlayer, agent_view, is_recurrent, rule_in
-from exact.policies.functions import FunctionRule, check_fit, is_agent, state_rule
-from exact.policies.policy import Declared
+from exact.engine._rules import Lottery
+from exact.policies._batches import shown
+from exact.policies._unwrapping import take_apart
+from exact.policies.agents import is_recurrent
+from exact.policies.functions import is_agent
 from exact.progress import progress
 from inv_envs._loops.batch import Batch
 from inv_envs._loops.binding import can_tabulate
@@ -67,9 +65,9 @@ class Game:
         self.rng = np.random.default_rng(self.seeds.pop())
         self.env = take_apart(env)
         self.model = self.env.encoding.model
-        self.view, self._player, self._rule = _prepare(policy, self.env, self.rng)
+        self.view, self._player, self._rule = as_player(policy, self.env, self.rng)
         self._restart = getattr(self._player if is_agent(policy) else policy, "reset", lambda: None)
-        self._stepping: Callable[[], Any] = nullcontext if counted else _uncounted
+        self._is_counted = counted
         self.is_recurrent = is_agent(policy) and is_recurrent(policy)
         self.calls = 0
         self.unreadable = 0
@@ -94,7 +92,7 @@ class Game:
             which = np.flatnonzero(running)
             actions[which] = self._decide(before, which)
             self.calls += len(which)
-            with self._stepping():
+            with nullcontext() if self._is_counted else _uncounted():
                 rewards, terminated, *_ = batch.step(actions)
             yield Round(step, which, before[which], actions[which], rewards[which], weights[which])
             weights *= discounts(model, before, batch.states)
@@ -109,21 +107,22 @@ class Game:
         With `most_calls`, no episode begins unless it is likely to fit, and one that then does not
         is left out.
         """
-        rig, played = self.view.rig, []
+        runner = self.view.runner
+        played = []
         usual = min(steps, self.model.episode_steps or steps)
-        with rig.running(counted=True):
+        with runner.running(counted=self._is_counted):
             unreadable = self._unreadable_so_far()
             for seed in progress(self.seeds, "Playing"):
                 if most_calls is not None and self.calls + usual > most_calls:
                     break
-                observation = rig.reset(seed)
+                observation = runner.reset(seed)
                 self._restart()
                 is_over = False
                 while not is_over and self.calls != most_calls:
                     observation, is_over = self._turn(observation)
-                    is_over |= len(rig.moves) >= steps
+                    is_over |= len(runner.moves) >= steps
                 if is_over:
-                    played.append(Episode(rig.moves, rig.core.earned))
+                    played.append(Episode(runner.moves, runner.core.earned))
             self.unreadable = self._unreadable_so_far() - unreadable
         if self.unreadable:
             warnings.warn(
@@ -136,7 +135,7 @@ class Game:
 
     def _unreadable_so_far(self) -> int:
         try:
-            return int(self.view.rig.attribute("unreadable"))
+            return int(self.view.runner.attribute("unreadable"))
         except AttributeError:
             return 0
 
@@ -151,12 +150,11 @@ class Game:
 
     def _turn(self, observation: Any) -> tuple[Any, bool]:
         """Ask for one decision. Returns the next observation, and whether the episode is over."""
-        rig = self.view.rig
+        runner = self.view.runner
         self.calls += 1
         try:
-            answer = self._player(observation, rig.masks() if self.view.masked else None)
-            with self._stepping():
-                observation, _, terminated, truncated = rig.step(answer)
+            answer = self._player(observation, runner.masks() if self.view.masked else None)
+            observation, _, terminated, truncated = runner.step(answer)
         except (PolicyError, StepLimitError):
             raise
         except (Exception, SystemExit) as error:
@@ -175,32 +173,3 @@ def _uncounted() -> Iterator[None]:
         yield
     finally:
         METERS[:] = meters
-
-
-def _prepare(
-    policy: Any, env: Unwrapped, rng: np.random.Generator
-) -> tuple[View, Player, Rule | None]:
-    """What a policy sees, how it plays one step, and its rule if it can play many at once."""
-    if is_agent(policy):
-        view = agent_view(policy, env, may_differ=True)
-        has_rule = view.is_plain and not is_recurrent(policy)
-        return view, AgentPlayer(policy, view), rule_in(policy, view) if has_rule else None
-    view, rule = View(env), state_rule(policy, env.encoding)
-    if rule is None:
-        function = FunctionRule(policy, view, may_vary=True)
-        at_once = function if isinstance(policy, Declared) else None
-        return view, lambda observation, masks: function.play(observation, rng), at_once
-
-    if not view.is_plain:
-        starts = np.unique([turn.state for turn in view.turns if turn.is_first], axis=0)
-        is_skipped = view.spaces[1] != env.encoding.action_space() and not view.has_memory
-        if len(starts):
-            owners, actions, _ = Lottery.of(rule(starts))
-            check_fit(view, starts[owners], actions, must_pass=not is_skipped)
-        view = View(env, [Stack()]) if is_skipped else view
-
-    def play(observation: Any, masks: Any) -> Any:
-        answer = rule(np.array([view.rig.core.state]))
-        return env.encoding.encode(answer.sample(rng) if isinstance(answer, Lottery) else answer)[0]
-
-    return view, play, rule

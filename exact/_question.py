@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from exact._wrappers.batches import plain
+from exact.policies._batches import plain
 from inv_envs._encoding.encoding import Encoding
 from inv_envs.arrays import Bools, Floats, Ints
 from inv_envs.errors import InputError

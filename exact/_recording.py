@@ -10,8 +10,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AsyncVectorEnv, VectorEnv, VectorWrapper
 
-from exact._wrappers.batches import plain
-from exact._wrappers.unwrapping import take_apart
+from exact.policies._batches import plain
+from exact.policies._unwrapping import take_apart
 from exact.solution import Solution
 from exact.solver import solve
 from inv_envs.arrays import Floats, Ints

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from exact._wrappers.unwrapping import unwrap
+from exact._adapting import as_rule
 from exact.bounds import MATTERS, warn
 from exact.engine.chain import explore
 from exact.engine.occupancy import rule_value
 from exact.limits import advising, size_limit
-from exact.policies.functions import as_rule
+from exact.policies._unwrapping import unwrap
 from exact.regret import Mistake, RegretByState
 from exact.score import Recovery, Score
 from exact.solution import Solution

@@ -25,13 +25,13 @@ from stable_baselines3.common.distributions import (
 import exact
 from baselines.sb3._pooled.learner import PooledPPO
 from baselines.sb3.ordinal import OrdinalDistribution
-from exact._wrappers.runner import Rig
-from exact._wrappers.trials import trial
-from exact._wrappers.unwrapping import is_watcher, layers_of, unwrap
-from exact._wrappers.views import View
+from exact._adapting import agent_view
+from exact._wrappers.views import WrappedView
 from exact.engine._rules import Lottery
 from exact.engine.chain import explore
-from exact.policies.agents import agent_view, first_action, is_recurrent
+from exact.policies._unwrapping import is_watcher, layers_of, unwrap
+from exact.policies._views import EnvView
+from exact.policies.agents import AgentPlayer, first_action, is_recurrent
 from inv_envs.arrays import Floats, Ints
 from inv_envs.errors import PolicyError, TooLargeError
 
@@ -84,10 +84,11 @@ def critic_error(env: Any, agent: Any, *, budget: Budget | None = None) -> Criti
     if isinstance(agent, PooledPPO):
         raise PolicyError("PooledPPO's critic learns only differences of value, of a mixed policy.")
     view = agent_view(agent, unwrap(env))
-    model, in_money = view.encoding.model, _money_per_reward(agent, view)
+    model = view.encoding.model
+    in_money = _money_per_reward(agent, view)
     if agent.gamma >= 1 and model.criterion.time_limit is not None:
         raise PolicyError("With gamma=1, the values of an unending model are not finite.")
-    view.check()
+    view.check(AgentPlayer(agent, view))
     rule = _SampledRule(agent, view, budget or Budget())
     score = exact.Score(exact.solve(model), rule, explore(model, rule, WAVE))
     states, truth, weights = score.state_values(discount=agent.gamma)
@@ -95,12 +96,13 @@ def critic_error(env: Any, agent: Any, *, budget: Budget | None = None) -> Criti
         parts = np.array_split(states, -(-len(states) // 4096))
         guesses = [agent.policy.predict_values(_inputs(agent, view, part)) for part in parts]
     errors = in_money * torch.cat(guesses).cpu().double().numpy().ravel() - truth
-    bias, spread = float(weights @ errors), float(weights @ (truth - weights @ truth) ** 2)
+    bias = float(weights @ errors)
+    spread = float(weights @ (truth - weights @ truth) ** 2)
     unexplained = float(weights @ (errors - bias) ** 2) / spread if spread else math.nan
     return CriticError(math.sqrt(weights @ errors**2), bias, 1 - unexplained)
 
 
-def _money_per_reward(agent: Any, view: View) -> float:
+def _money_per_reward(agent: Any, view: EnvView) -> float:
     if agent.get_env() is None:
         raise PolicyError("The agent holds no env, so the scale of its rewards is not known.")
     normalizer, stacks = layers_of(agent.get_env())
@@ -114,8 +116,10 @@ def _money_per_reward(agent: Any, view: View) -> float:
         raise PolicyError("VecNormalize keeps changing the scale of the rewards.")
     if all(wrapper is normalizer or wrapper in stacks[0].limits for wrapper in wrappers):
         return view.encoding.reward_scale
-    turns = trial(Rig(view.env, stacks[0]))
-    money, rewards = np.array([(turn.money, turn.reward) for turn in turns]).reshape(-1, 2).T
+    training = WrappedView(view.env, stacks, masked=view.masked)
+    training.normalizer = view.normalizer
+    turns = training.sample_turns + training.turns_of(AgentPlayer(agent, training))
+    money, rewards = np.array([(turn.money, turn.reward) for turn in turns]).T
     factor = float(money @ rewards / (rewards @ rewards)) if rewards.any() else math.nan
     if math.isnan(factor) or not np.allclose(factor * rewards, money, rtol=1e-5, atol=0):
         names = [type(w).__name__ for w in wrappers if w not in (normalizer, *stacks[0].limits)]
@@ -126,10 +130,11 @@ def _money_per_reward(agent: Any, view: View) -> float:
 class _SampledRule:
     """The policy as it acts in training, with the chance of each action."""
 
-    def __init__(self, agent: Any, view: View, budget: Budget) -> None:
+    def __init__(self, agent: Any, view: EnvView, budget: Budget) -> None:
         self._agent, self._view, self._budget = agent, view, budget
         model = view.encoding.model
-        start, action = model.start.table[0][0].tolist(), [f.low for f in model.action_fields]
+        start = model.start.table[0][0].tolist()
+        action = [field.low for field in model.action_fields]
         outcomes = model.noise(model.noise_index(tuple(start), tuple(action))).size
         self._cost = outcomes + (OVERHEAD if view.is_plain else 100 * OVERHEAD)
 
@@ -145,7 +150,8 @@ class _SampledRule:
             if self._budget.spent + counts.sum() * self._cost > self._budget.limit:
                 raise TooLargeError("The sampled policy spreads over too many states and actions.")
             rows = np.repeat(np.arange(len(owners)), counts)
-            owners, rank = owners[rows], np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+            owners = owners[rows]
+            rank = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
             probs = probs[rows] * falling[owners, rank]
             answers = np.column_stack([answers[rows], values[order[owners, rank]]])
         self._budget.spent += len(owners) * self._cost
@@ -185,20 +191,23 @@ def _tables(law: Any) -> list[torch.Tensor]:
     if type(law) is not OrdinalDistribution:
         raise PolicyError(f"The chances of a {type(law).__name__}'s actions cannot be listed.")
     tables = []
-    for part, head, (low, high) in zip(law.laws, law.heads, law.ranges.unbind(2), strict=True):
+    for part, head, ends in zip(law.laws, law.heads, law.ranges.unbind(2), strict=True):
         if head["kind"] == "category":
             tables.append(part.log_probs.exp())
         else:
-            values = torch.arange(head["size"])[:, None]
+            low, high = ends.to(part.low.device)
+            values = torch.arange(head["size"], device=low.device)[:, None]
             tables.append((part.log_prob(values).exp() * ((low <= values) & (values <= high))).T)
     return tables
 
 
-def _rounded(normal: Any, view: View) -> list[tuple[np.ndarray, Floats]]:
+def _rounded(normal: Any, view: EnvView) -> list[tuple[np.ndarray, Floats]]:
     """The chance that each entry of a Gaussian action is rounded to each value of its field."""
     encoding, layout = view.encoding, view.encoding.action
-    is_box = isinstance(encoding.action_space(), spaces.Box)
-    if not is_box or not (view.is_plain or all(map(_passes_unchanged, view.turns))):
+    turns = view.turns if isinstance(view, WrappedView) else []
+    if not isinstance(encoding.action_space(), spaces.Box) or not all(
+        map(_passes_unchanged, turns)
+    ):
         raise PolicyError("A wrapper changes the continuous actions, so their chances are unknown.")
     means, spreads = (part.cpu().double().numpy() for part in (normal.loc, normal.scale))
     fields = []
@@ -222,6 +231,6 @@ def _passes_unchanged(turn: Any) -> bool:
     return np.array_equal(np.clip(turn.answer, -1, 1), np.clip(turn.actions[0], -1, 1))
 
 
-def _inputs(agent: Any, view: View, states: Ints) -> Any:
+def _inputs(agent: Any, view: EnvView, states: Ints) -> Any:
     agent.policy.set_training_mode(False)
     return agent.policy.obs_to_tensor(view.observe(states))[0]

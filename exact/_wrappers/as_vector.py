@@ -1,14 +1,12 @@
 """One env, shown to a vector wrapper as a vector env whose copies all play the same episode."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from exact._wrappers.batches import repeat, row
-
-if TYPE_CHECKING:
-    from exact._wrappers.runner import Rig
+from exact.policies._batches import repeat, row
 
 _DESCRIPTIONS = {
     *("num_envs", "metadata", "spec", "render_mode", "reset_infos", "closed"),
@@ -28,11 +26,23 @@ def single_spaces(envs: Any) -> tuple[Any, Any]:
     return getattr(envs, f"{prefix}observation_space"), getattr(envs, f"{prefix}action_space")
 
 
-class Lanes:
-    """Takes the place of `real`, in its protocol. It never resets by itself."""
+class OneEnvAsVector:
+    """Takes the place of the vector env `real`, in its protocol. It never resets by itself.
 
-    def __init__(self, real: Any, rig: "Rig", action_space: Any) -> None:
-        self._real, self._rig, self._count = real, rig, real.num_envs
+    The other arguments are of the one env: its space, and how to reset, step and read it.
+    """
+
+    def __init__(
+        self,
+        real: Any,
+        action_space: Any,
+        reset: Callable[[], Any],
+        step: Callable[[Any], tuple[Any, ...]],
+        attribute: Callable[[str], Any],
+    ) -> None:
+        self._real = real
+        self._count = real.num_envs
+        self._reset, self._step, self._attribute = reset, step, attribute
         self._actions: Any = None
         self._first_action = None if single_spaces(real)[1] == action_space else action_space.start
         self.unwrapped = self
@@ -40,18 +50,20 @@ class Lanes:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return getattr(self._real, name) if name in _DESCRIPTIONS else self._rig.attribute(name)
+        return getattr(self._real, name) if name in _DESCRIPTIONS else self._attribute(name)
 
     def reset(self, **keywords: Any) -> Any:
-        observations = repeat(self._rig.reset_single(), self._count)
+        observations = repeat(self._reset(), self._count)
         return observations if is_sb3(self._real) else (observations, {})
 
     def step(self, actions: Any) -> tuple[Any, ...]:
-        action, count = row(actions, 0), self._count
+        count = self._count
+        action = row(actions, 0)
         if self._first_action is not None:  # the real one counts its actions from 0
             action = action + self._first_action
-        observation, reward, terminated, truncated, info = self._rig.step_single(action)
-        observations, rewards = repeat(observation, count), np.full(count, float(reward))
+        observation, reward, terminated, truncated, info = self._step(action)
+        observations = repeat(observation, count)
+        rewards = np.full(count, float(reward))
         if not is_sb3(self._real):
             infos = {name: repeat(value, count) for name, value in info.items()}
             infos |= {f"_{name}": np.ones(count, dtype=bool) for name in info}
@@ -69,10 +81,10 @@ class Lanes:
         return self.step(self._actions)
 
     def get_attr(self, name: str, indices: Any = None) -> list[Any]:
-        return [self._rig.attribute(name)] * self._count
+        return [self._attribute(name)] * self._count
 
     def call(self, name: str, *args: Any, indices: Any = None, **keywords: Any) -> list[Any]:
-        return [self._rig.attribute(name)(*args, **keywords)] * self._count
+        return [self._attribute(name)(*args, **keywords)] * self._count
 
     env_method = call
 

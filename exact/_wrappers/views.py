@@ -1,4 +1,4 @@
-"""An env as a policy meets it: what it is shown in a state, and what its answers do."""
+"""An env as a policy meets it behind wrappers, which are run on one state at a time."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -6,26 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from exact._wrappers.batches import plain, row, same, stack
-from exact._wrappers.runner import Rig, WrapperError, scratch_env
-from exact._wrappers.trials import Player, Turn, check_memoryless, trial
-from exact._wrappers.unwrapping import Stack, Unwrapped
-from inv_envs._loops.batch import action_ranges
+from exact._wrappers.runner import WrapperError, WrapperRunner
+from exact._wrappers.trials import TrialError, Turn, check_memoryless, trial
+from exact.engine._rules import Lottery, Rule
+from exact.policies._batches import row, same, stack
+from exact.policies._unwrapping import Stack, Unwrapped, names_of
+from exact.policies._views import EnvView, Player, scratch_env, state_player
 from inv_envs.arrays import Ints
 from inv_envs.errors import PolicyError
 
 
-class View:
-    """An encoding behind wrappers. With no active wrapper, whole batches are encoded at once.
+class WrappedView(EnvView):
+    """An encoding behind wrappers.
 
     Args:
         env: Gives the model, the encoding and, by default, the wrappers.
         stacks: Another env's wrappers, to use in their place.
         statistics: Wrappers whose normalisers' statistics are to be used.
         masked: The policy takes action masks.
-
-    Attributes:
-        normalizer: A `VecNormalize` outside the wrappers, or None. Its statistics stay frozen.
     """
 
     def __init__(
@@ -36,83 +34,147 @@ class View:
         *,
         masked: bool = False,
     ) -> None:
-        self.env, self.encoding, self.masked = env, env.encoding, masked
+        super().__init__(env, masked=masked)
         self.stack, *self._others = stacks or env.stacks
+        self.statistics = statistics or self.stack
         self.is_plain = not self.stack.active
-        self.normalizer, self.statistics = env.vec_normalize, statistics or self.stack
 
     @cached_property
-    def rig(self) -> Rig:
-        return Rig(self.env, Stack() if self.is_plain else self.stack, self.statistics)
+    def runner(self) -> WrapperRunner:
+        return WrapperRunner(self.env, self.stack, self.statistics)
 
     @cached_property
     def turns(self) -> list[Turn]:
-        """A trial with random actions."""
-        return trial(self.rig, masked=self.masked)
+        """A whole trial with random actions. Raises `TrialError` if a wrapper forbids one."""
+        return trial(self.runner, masked=self.masked)
+
+    def turns_of(self, player: Player) -> list[Turn]:
+        """A whole trial of a policy. Raises `TrialError` if it or a wrapper fails."""
+        return trial(self.runner, player, masked=self.masked)
+
+    @cached_property
+    def sample_turns(self) -> list[Turn]:
+        """That trial, as far as it got. It can show a fault, but not that there is none."""
+        try:
+            return self.turns
+        except TrialError as error:
+            return error.turns
+
+    @property
+    def sample_observations(self) -> list[Any]:  # type: ignore[override]
+        return [turn.observation for turn in self.sample_turns]
 
     @property
     def spaces(self) -> tuple[Any, Any]:
-        """Of observations and of actions."""
-        if self.is_plain:
-            return self.encoding.observation_space(), self.encoding.action_space()
-        return self.rig.observation_space, self.rig.action_space
+        return self.runner.observation_space, self.runner.action_space
 
     def observe(self, states: Ints) -> Any:
-        """The observations of states, as one batch."""
-        seen = self.encoding.observe(states) if self.is_plain else stack(self.rig.see(states))
-        return self.normalized(seen)
+        return self.normalized(stack(self.runner.observations_in(states)))
 
-    def each(self, states: Ints) -> Sequence[Any]:
-        """The same, one by one."""
-        if self.is_plain:
-            return self.observe(states)  # type: ignore[no-any-return]
-        return [self.normalized(seen) for seen in self.rig.see(states)]
-
-    def normalized(self, seen: Any) -> Any:
-        return seen if self.normalizer is None else self.normalizer.normalize_obs(seen)
+    def each(self, states: Ints) -> list[Any]:
+        return [self.normalized(seen) for seen in self.runner.observations_in(states)]
 
     def masks(self, states: Ints) -> np.ndarray:
-        if self.is_plain:
-            return self.encoding.masks(*action_ranges(self.encoding.model, states))
-        return np.array(self.rig.see(states, masked=True))
+        return np.array(self.runner.masks_in(states))
 
     def decode(self, states: Ints, answers: Any) -> Ints:
-        """The model's actions for a policy's answers in these states."""
-        if self.is_plain:
-            return self.encoding.decode(plain(answers))
         if not isinstance(answers, list):
             answers = [row(answers, index) for index in range(len(states))]
-        return self.rig.do(states, answers)
+        return self.runner.actions_for(states, answers)
 
     def check(self, player: Player | None = None) -> None:
-        """Raise `WrapperError` if the wrappers have memory or chance, or change the dynamics.
+        """Try the wrappers with random actions, and with the policy's, which alone may wake them.
 
-        They are tried with random actions, and then with the policy's own, which may be the only
-        ones to wake them.
+        Raises:
+            WrapperError: They have memory or chance, or change the dynamics.
+            TrialError: The policy's trial did not finish or, with no policy, the random one.
         """
-        if self.is_plain:
-            return
-        check_memoryless(self.rig, self.turns, scratch_env(self.env))
-        if player is not None:
-            turns = trial(self.rig, player, masked=self.masked)
-            check_memoryless(self.rig, turns, scratch_env(self.env))
-        for other in self._others if self.turns else ():
-            self._check_copy(Rig(self.env, other, self.statistics))
+        self._check_turns(self.sample_turns)
+        if player is None:
+            turns = self.turns
+        else:
+            turns = self.turns_of(player)
+            self._check_turns(turns)
+        for other in self._others:
+            copy = WrapperRunner(self.env, other, self.statistics)
+            self._check_copy(copy, self.sample_turns[:8] + turns[:8])
 
     @cached_property
-    def has_memory(self) -> bool:
+    def has_memory(self) -> bool:  # type: ignore[override]
+        """Whether random actions show memory, chance or other dynamics. False proves nothing."""
         try:
-            self.check()
+            self._check_turns(self.sample_turns)
         except WrapperError:
             return True
         return False
 
-    def _check_copy(self, other: Rig) -> None:
-        turns = self.turns[:8]
-        states, answers = np.array([t.state for t in turns]), [t.answer for t in turns]
-        is_seen = all(map(same, other.see(states), [turn.observation for turn in turns]))
-        if not is_seen or not same(other.do(states, answers), self.rig.do(states, answers)):
+    def _check_turns(self, turns: list[Turn]) -> None:
+        check_memoryless(self.runner, turns, scratch_env(self.env))
+
+    def _check_copy(self, other: WrapperRunner, turns: list[Turn]) -> None:
+        states = np.array([turn.state for turn in turns])
+        answers = [turn.answer for turn in turns]
+        observations = [turn.observation for turn in turns]
+        is_seen = all(map(same, other.observations_in(states), observations))
+        if not is_seen or not same(
+            other.actions_for(states, answers), self.decode(states, answers)
+        ):
             raise PolicyError(
                 "The copies in this vector env have wrappers that differ. Pass the one that you "
                 "mean, and for an agent, agent.policy."
             )
+
+
+def past_wrappers(rule: Rule, view: WrappedView) -> Rule:
+    """A rule of the states, which raises wherever the wrappers would make a difference to it."""
+    takes_its_actions = view.spaces[1] == view.encoding.action_space()
+    view.check(state_player(rule, view, np.random.default_rng(0)) if takes_its_actions else None)
+
+    def checked(states: Ints) -> Lottery:
+        answer = Lottery.of(rule(states))
+        check_fit(view, states[answer.owners], answer.actions)
+        return answer
+
+    return checked
+
+
+def view_for_playing(rule: Rule, view: WrappedView) -> EnvView:
+    """Where to play a rule of the states: behind the wrappers, unless they only recode actions."""
+    is_skipped = view.spaces[1] != view.encoding.action_space() and not view.has_memory
+    if is_skipped:
+        view.check()
+    runner = view.runner
+    with runner.running():
+        runner.reset(0)
+    starts = [runner.core.state, *(turn.state for turn in view.sample_turns if turn.is_first)]
+    states = np.unique(starts, axis=0)
+    owners, actions, _ = Lottery.of(rule(states))
+    check_fit(view, states[owners], actions, must_pass=not is_skipped)
+    return EnvView(view.env) if is_skipped else view
+
+
+def check_fit(view: WrappedView, states: Ints, actions: Ints, *, must_pass: bool = False) -> None:
+    """Raise if it is unclear whether a rule of the states is meant to go through the wrappers.
+
+    A wrapper with spaces of its own is plainly for some other policy, and is skipped unless the
+    actions `must_pass`. One that keeps the spaces and changes the numbers could be meant for both.
+    """
+    encoding = view.encoding
+    observation_space, action_space = view.spaces
+    fits = True
+    if observation_space == encoding.observation_space():
+        fits = same(stack(view.runner.observations_in(states)), encoding.observe(states))
+    if fits and (must_pass or action_space == encoding.action_space()):
+        try:
+            fits = np.array_equal(view.decode(states, encoding.encode(actions)), actions)
+        except WrapperError:
+            if not must_pass:
+                raise
+        except Exception:
+            fits = False
+    if not fits:
+        raise PolicyError(
+            f"The wrapper {names_of(view.stack)} changes observations or actions, but this policy "
+            "is for the env beneath it. Pass that env to score the policy as it is. To send it "
+            "through the wrapper, write it as a function of the wrapper's observation."
+        )

@@ -14,6 +14,20 @@ class NoRuleError(PolicyError):
     """What a policy does depends on more than the state, so it can be scored only by playing."""
 
 
+class VaryingPolicyError(NoRuleError):
+    """A function gave two answers to one question. Its argument is the `finding`."""
+
+    @property
+    def finding(self) -> str:
+        return str(self.args[0])
+
+    def __str__(self) -> str:
+        return (
+            f"{self.finding} Give a random policy's probabilities through exact.randomised. For a "
+            "policy with memory, use exact.estimate_gap or exact.simulate."
+        )
+
+
 class Lottery(NamedTuple):
     """In state `owners[i]`, take `actions[i]` with chance `probs[i]`. Owners are sorted."""
 

@@ -1,5 +1,5 @@
-"""Turning what a user hands over into a rule: functions, tables, agents and their wrappers."""
+"""Functions, tables and agents as rules of the state, and the env as they meet it."""
 
-from exact.policies.policy import Declared, Policy, batched, randomised
+from exact.policies.policy import Declared, Policy, batched, masked, randomised
 
-__all__ = ["Declared", "Policy", "batched", "randomised"]
+__all__ = ["Declared", "Policy", "batched", "masked", "randomised"]

@@ -1,27 +1,32 @@
-"""Making a `Rule` of whatever a user hands over, without ever scoring the wrong thing."""
+"""The rule of a user's function or table."""
 
 import math
 import reprlib
 import sys
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from exact._wrappers.batches import plain, row, same, shown, snapshot, stack
-from exact._wrappers.runner import WrapperError, names_of
-from exact._wrappers.unwrapping import Unwrapped
-from exact._wrappers.views import View
-from exact.engine._rules import Lottery, Rule
-from exact.policies.agents import agent_rule
+from exact.engine._rules import Lottery, NoRuleError, Rule, VaryingPolicyError
+from exact.policies._batches import plain, row, shown, snapshot, stack
+from exact.policies._unwrapping import Unwrapped
+from exact.policies._views import EnvView
 from exact.policies.policy import Declared, Policy
+from inv_envs import moved
 from inv_envs._encoding.encoding import Encoding
 from inv_envs.arrays import Floats, Ints
 from inv_envs.errors import InputError, PolicyError
 
+__getattr__ = moved.submodules(__name__)
+
 REPEATS = 200
 """A plain function is asked this many questions again in each wave of states."""
+
+_LARGEST_CHECK = 4096
+"""The most rows of a batch that are asked again."""
 
 
 def is_agent(policy: Any) -> bool:
@@ -32,23 +37,6 @@ def is_agent(policy: Any) -> bool:
     if modules[0] is None or modules[1] is None:
         return False
     return isinstance(policy, modules[0].BaseAlgorithm | modules[1].BasePolicy)
-
-
-def as_rule(policy: Any, env: Unwrapped, *, may_vary: bool = False) -> Rule:
-    """The rule of a policy. Unless `may_vary`, a function must repeat its answers.
-
-    Raises:
-        PolicyError: It is no policy, or no rule says what it does behind the env's wrappers.
-    """
-    if is_agent(policy):
-        return agent_rule(policy, env)
-    view, rule = View(env), state_rule(policy, env.encoding)
-    if rule is not None:
-        view.check()
-        return rule if view.is_plain else _past_wrappers(rule, view)
-    function = FunctionRule(policy, view, may_vary)
-    view.check(lambda observation, masks: function.play(observation, np.random.default_rng(0)))
-    return function
 
 
 def state_rule(policy: Any, encoding: Encoding) -> Rule | None:
@@ -68,107 +56,103 @@ def state_rule(policy: Any, encoding: Encoding) -> Rule | None:
     return None
 
 
-def check_fit(view: View, states: Ints, actions: Ints, *, must_pass: bool = False) -> None:
-    """Raise if it is unclear whether a rule of the states is meant to go through the wrappers.
-
-    A wrapper with spaces of its own is plainly for some other policy, and is skipped unless the
-    actions `must_pass`. One that keeps the spaces and changes the numbers could be meant for both.
-    """
-    encoding, (observation_space, action_space) = view.encoding, view.spaces
-    fits = True
-    if observation_space == encoding.observation_space():
-        fits = same(stack(view.rig.see(states)), encoding.observe(states))
-    if fits and (must_pass or action_space == encoding.action_space()):
-        try:
-            fits = np.array_equal(view.decode(states, encoding.encode(actions)), actions)
-        except WrapperError:
-            fits = must_pass
-            if not must_pass:
-                raise
-        except Exception:
-            fits = False
-    if not fits:
-        raise PolicyError(
-            f"The wrapper {names_of(view.stack)} changes observations or actions, but this policy "
-            "is for the env beneath it. Pass that env to score the policy as it is. To send it "
-            "through the wrapper, write it as a function of the wrapper's observation."
-        )
-
-
-def _past_wrappers(rule: Rule, view: View) -> Rule:
-    def checked(states: Ints) -> Lottery:
-        answer = Lottery.of(rule(states))
-        check_fit(view, states[answer.owners], answer.actions)
-        return answer
-
-    return checked
-
-
 class FunctionRule:
     """The rule of a user's function, which is shown observations and answers with env actions."""
 
-    def __init__(self, function: Any, view: View, may_vary: bool) -> None:
+    def __init__(self, function: Any, view: EnvView, may_vary: bool) -> None:
         self._declared = function if isinstance(function, Declared) else Declared(function)
-        self._view, self._may_vary = view, may_vary
+        self._view = view
+        self._may_vary = may_vary
         self._earlier: tuple[Ints, Lottery] | None = None
+        if self._declared.is_masked and view.is_plain:
+            view.encoding.require_masks()
 
-    def play(self, observation: Any, rng: np.random.Generator) -> Any:
+    def play(self, observation: Any, rng: np.random.Generator, masks: Any = None) -> Any:
         """Its action for one observation, drawn from its probabilities if it gives any."""
-        function, seen = self._declared.function, self._view.normalized(observation)
-        answer = row(function(stack([seen])), 0) if self._declared.is_batched else function(seen)
-        if not self._declared.is_randomised:
+        declared = self._declared
+        arguments = [self._view.normalized(observation)]
+        if declared.is_masked:
+            arguments.append(masks)
+        if declared.is_batched:
+            answer = row(declared.function(*(stack([argument]) for argument in arguments)), 0)
+        else:
+            answer = declared.function(*arguments)
+        if not declared.is_randomised:
             return answer
         _, actions, probs = self._choices([answer])
         return actions[rng.choice(len(probs), p=probs)]
 
     def __call__(self, states: Ints) -> Lottery:
         answer = self._ask(states)
-        if not self._may_vary:
-            if self._declared.is_batched:  # the same batch, as a network's rounding depends on it
-                self._check(states[:4096], answer if len(states) <= 4096 else None)
-            else:
-                again = np.linspace(len(states) - 1, 0, min(REPEATS, 8 * len(states))).astype(int)
-                self._check(states[again], _select(answer, again))
-            if self._earlier is not None:  # exposes memory of what was asked in between
-                self._check(*self._earlier)
-            elif len(states) <= 4096:
-                self._earlier = states, answer
+        if self._may_vary:
+            return answer
+        some = states[:_LARGEST_CHECK]
+        before = answer if len(some) == len(states) else self._ask(some)
+        if self._earlier is not None:  # exposes memory of what was asked in between
+            self._check_repeats(*self._earlier)
+        else:
+            self._earlier = some, before
+        if self._declared.is_batched:
+            self._check_rows(some, before)
+        else:
+            again = np.linspace(len(states) - 1, 0, min(REPEATS, 8 * len(states))).astype(int)
+            self._check_repeats(states[again], _select(answer, again))
         return answer
 
-    def _check(self, states: Ints, before: Lottery | None) -> None:
-        before, now = before or self._ask(states), self._ask(states)
-        if all(np.array_equal(a, b) for a, b in zip(before, now, strict=True)):
-            return
-        for i, state in enumerate(states):
-            pairs = zip(_select(before, np.array([i])), _select(now, np.array([i])), strict=True)
-            if not all(np.array_equal(a, b) for a, b in pairs):
+    def _check_repeats(self, states: Ints, before: Lottery) -> None:
+        changed = _first_change(before, self._ask(states))
+        if changed is not None:
+            where = self._name(states[changed])
+            raise VaryingPolicyError(
+                f"The policy answered differently when asked twice about {where}."
+            )
+
+    def _check_rows(self, states: Ints, before: Lottery) -> None:
+        """Each half of a batch, and one row alone, must keep its answers without the other rows.
+
+        Those are replaced and not dropped, since a network's rounding depends on the batch's size.
+        """
+        rows = np.arange(len(states))
+        middle = len(states) // 2
+        for kept in filter(len, [rows[:middle], rows[middle:], rows[middle : middle + 1]]):
+            mixed = np.tile(states[kept[0]], (len(states), 1))
+            mixed[kept] = states[kept]
+            now = self._ask(mixed)
+            changed = _first_change(_select(before, kept), _select(now, kept))
+            if changed is not None:
+                for _ in range(8):  # chance or memory is the likelier cause, and has another remedy
+                    self._check_repeats(states, before)
                 raise PolicyError(
-                    f"The policy answered differently when asked twice about {self._name(state)}. "
-                    "Give a random policy's probabilities through exact.randomised, and score a "
-                    "policy with memory through exact.simulate."
+                    f"The policy's answer to {self._name(states[kept[changed]])} depends on the "
+                    "other rows of its batch. Make each row's answer its own; for a torch network "
+                    "with BatchNorm, call its eval()."
                 )
 
     def _ask(self, states: Ints) -> Lottery:
-        function, view = self._declared.function, self._view
+        declared, view = self._declared, self._view
         try:
-            if self._declared.is_batched:
-                answers = function(view.observe(states))
+            arguments = [view.observe(states) if declared.is_batched else view.each(states)]
+            if declared.is_masked:
+                arguments.append(view.masks(states))
+            if declared.is_batched:
+                answers = declared.function(*arguments)
             else:
-                answers = [snapshot(function(observation)) for observation in view.each(states)]
+                answers = [snapshot(answer) for answer in map(declared.function, *arguments)]
             if len(answers) != len(states):
                 raise InputError(f"{len(states)} observations got {len(answers)} answers.")
-            if not self._declared.is_randomised:
+            if not declared.is_randomised:
                 return Lottery.of(view.decode(states, snapshot(answers)))
             owners, actions, probs = self._choices(answers)
             return Lottery(owners, view.decode(states[owners], actions), probs)
-        except WrapperError:
+        except NoRuleError:
             raise
         except (Exception, SystemExit) as error:
+            where = self._name(states[0])
             if len(states) > 1:  # halve the batch until one observation is to blame
                 self._ask(states[: len(states) // 2])
                 self._ask(states[len(states) // 2 :])
+                where += " or one beside it"
             cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            where = self._name(states[0]) + (" or one beside it" if len(states) > 1 else "")
             raise PolicyError(f"The policy failed on {where}. {cause}") from error
 
     def _choices(self, answers: Any) -> tuple[Ints, Any, Floats]:
@@ -181,7 +165,8 @@ class FunctionRule:
         else:
             table = np.asarray(plain(answers), dtype=float).reshape(len(answers), -1)
             owners, index = np.nonzero(table)
-            actions, probs = self._numbered(index, table.shape[1]), table[owners, index]
+            actions = self._numbered(index, table.shape[1])
+            probs = table[owners, index]
         totals = np.bincount(owners, probs, len(answers))
         if not ((probs >= 0).all() and (np.abs(totals - 1) <= 1e-5).all()):
             raise InputError("Its probabilities must be >= 0 and sum to 1.")
@@ -192,7 +177,8 @@ class FunctionRule:
 
     def _numbered(self, index: Ints, count: int) -> Any:
         """The env actions with these numbers among `count`, in the order of the flat encoding."""
-        space, encoding = self._view.spaces[1], self._view.encoding
+        space = self._view.spaces[1]
+        encoding = self._view.encoding
         is_counted = isinstance(space, spaces.Discrete | spaces.MultiDiscrete)
         sizes = encoding.action.sizes
         if is_counted:
@@ -217,9 +203,21 @@ class FunctionRule:
 def _select(lottery: Lottery, owners: Ints) -> Lottery:
     """The choices of some states, renumbered in the order given."""
     begin, end = (np.searchsorted(lottery.owners, owners, side) for side in ("left", "right"))
-    rows = np.concatenate([np.arange(a, b) for a, b in zip(begin, end, strict=True)])
-    renumbered = np.repeat(np.arange(len(owners)), end - begin)
+    counts = end - begin
+    renumbered = np.repeat(np.arange(len(owners)), counts)
+    rows = np.arange(len(renumbered)) + (end - np.cumsum(counts))[renumbered]
     return Lottery(renumbered, lottery.actions[rows], lottery.probs[rows])
+
+
+def _first_change(before: Lottery, now: Lottery) -> int | None:
+    """The first state whose choices differ by more than the rounding of their chances, if any."""
+    shared = min(len(before.owners), len(now.owners))
+    differs = before.owners[:shared] != now.owners[:shared]
+    differs |= (before.actions[:shared] != now.actions[:shared]).any(axis=1)
+    differs |= np.abs(before.probs[:shared] - now.probs[:shared]) > 1e-6
+    if differs.any():
+        return int(min(before.owners[differs.argmax()], now.owners[differs.argmax()]))
+    return None if len(before.owners) == len(now.owners) else int(before.owners[-1])
 
 
 def _same_fields(policy: Policy, encoding: Encoding) -> Rule:
@@ -239,6 +237,7 @@ def _same_fields(policy: Policy, encoding: Encoding) -> Rule:
 
 def _mapping_rule(table: Mapping[Any, Any], encoding: Encoding) -> Rule:
     """`{state: action}`, both in lattice steps whatever the env's encoding."""
+    table = snapshot(table)  # a learner may go on changing its own
 
     def look_up(observation: Ints) -> Any:
         key = tuple(observation.tolist())
@@ -247,18 +246,29 @@ def _mapping_rule(table: Mapping[Any, Any], encoding: Encoding) -> Rule:
                 return table[form]
         raise InputError("The table lacks this state, which the policy reaches.")
 
-    return FunctionRule(look_up, View(Unwrapped(encoding)), may_vary=True)
+    return FunctionRule(look_up, EnvView(Unwrapped(encoding)), may_vary=True)
 
 
 def _array_rule(table: np.ndarray, encoding: Encoding) -> Rule:
     """An array with one axis per state field, counted from its lowest value, holding actions."""
-    sizes, width = encoding.state.sizes, len(encoding.action.names)
+    sizes = encoding.state.sizes
+    width = len(encoding.action.names)
     if table.shape != (*sizes, width) and (width, table.shape) != (1, sizes):
         raise PolicyError(
             f"A table of actions must have shape {(*sizes, width)}, not {table.shape}."
         )
+    for field in encoding.state.fields:
+        if field.low < 0:
+            warnings.warn(
+                f"Index 0 of this array is read as {field.name}={field.low}, the lowest value, and "
+                "not as 0. If you filled it as table[tuple(observation)], pass lambda observation: "
+                "table[tuple(observation)]. A dictionary of states has no such doubt.",
+                stacklevel=5,
+            )
+    if table.flags.writeable:  # a learner may go on changing its own
+        table = table.copy()
 
     def look_up(observations: Ints) -> Any:
         return table[tuple((observations - encoding.state.low).T)]
 
-    return FunctionRule(Declared(look_up, True), View(Unwrapped(encoding)), may_vary=True)
+    return FunctionRule(Declared(look_up, True), EnvView(Unwrapped(encoding)), may_vary=True)

@@ -2,14 +2,14 @@
 
 import pickle
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from exact import pickling
-from exact._wrappers.batches import plain
 from exact.engine._rules import Lottery, Rule
+from exact.policies._batches import plain
 from inv_envs._encoding.encoding import Encoding
 
 
@@ -86,22 +86,26 @@ class Declared:
     function: Callable[..., Any]
     is_batched: bool = False
     is_randomised: bool = False
+    is_masked: bool = False
 
     def __call__(self, *args: Any) -> Any:
         return self.function(*args)
+
+    def reset(self) -> None:
+        """Tell a function with memory that an episode begins."""
+        if hasattr(self.function, "reset"):
+            self.function.reset()
 
 
 def batched(function: Callable[..., Any]) -> Declared:
     """Declare that a function maps many observations, one per row, to as many answers.
 
-    The answers may be an array, a list or a torch tensor.
+    The answers may be an array, a list or a torch tensor. Each must depend on its own row alone.
 
     Returns:
         The function, marked for `exact.evaluate` and `exact.simulate`.
     """
-    if isinstance(function, Declared):
-        return Declared(function.function, True, function.is_randomised)
-    return Declared(function, is_batched=True)
+    return replace(_declared(function), is_batched=True)
 
 
 def randomised(function: Callable[..., Any]) -> Declared:
@@ -113,6 +117,20 @@ def randomised(function: Callable[..., Any]) -> Declared:
     Returns:
         The function, marked for `exact.evaluate` and `exact.simulate`.
     """
-    if isinstance(function, Declared):
-        return Declared(function.function, function.is_batched, True)
-    return Declared(function, is_randomised=True)
+    return replace(_declared(function), is_randomised=True)
+
+
+def masked(function: Callable[..., Any]) -> Declared:
+    """Declare that a function is called as `function(observation, masks)`.
+
+    The masks are those of the env's `action_masks()`, or of a wrapper that has its own. Combine
+    with `batched` and `randomised` in any order; a batch has one row of masks per observation.
+
+    Returns:
+        The function, marked for `exact.evaluate` and `exact.simulate`.
+    """
+    return replace(_declared(function), is_masked=True)
+
+
+def _declared(function: Callable[..., Any]) -> Declared:
+    return function if isinstance(function, Declared) else Declared(function)

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from exact._wrappers.unwrapping import model_of, unwrap
+from exact._adapting import as_rule
 from exact.engine._rules import Lottery
 from exact.limits import Size, check_size
-from exact.policies.functions import as_rule
+from exact.policies._unwrapping import model_of, unwrap
 from exact.progress import progress
 from inv_envs._loops.batch import Batch
 from inv_envs.arrays import Floats

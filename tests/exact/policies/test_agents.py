@@ -1,5 +1,7 @@
 """Stable-Baselines3 agents are scored as they really act, or not at all."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import exact
+from exact.engine._rules import NoRuleError
 from inv_envs import PolicyError
 
 
@@ -51,6 +54,15 @@ def test_a_users_own_masks_are_obeyed():
     assert exact.evaluate(env, agent).value == exact.evaluate(env, lambda obs: 300).value
 
 
+def test_threads_share_an_agent_and_leave_its_mode():
+    agent = PPO("MlpPolicy", make(normalize=True), seed=0)
+    envs = [make(normalize=True, holding_cost=cost) for cost in (1, 2, 3)] * 4
+    serial = [exact.simulate(env, agent, 20 + i) for i, env in enumerate(envs)]
+    with ThreadPoolExecutor(4) as pool:
+        threaded = pool.map(lambda i: exact.simulate(envs[i], agent, 20 + i), range(len(envs)))
+    assert list(threaded) == serial and agent.policy.training
+
+
 def test_other_spaces_are_refused_with_the_remedy():
     agent = PPO("MlpPolicy", make(actions="continuous", normalize=True))
     with pytest.raises(PolicyError, match='actions="continuous", normalize=True'):
@@ -70,6 +82,6 @@ def test_a_wrapper_of_the_training_env_is_not_overlooked():
 
 def test_a_recurrent_agent_is_simulated_and_not_evaluated():
     agent = RecurrentPPO("MlpLstmPolicy", make(), seed=0, policy_kwargs={"lstm_hidden_size": 4})
-    with pytest.raises(PolicyError, match="simulate"):
+    with pytest.raises(NoRuleError, match="estimate_gap"):
         exact.evaluate(make(), agent)
     assert exact.simulate(make(), agent, episodes=20).low < exact.solve(make()).value

@@ -3,13 +3,17 @@
 import itertools
 import math
 import re
+import sys
+import warnings
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 
 import baselines
 import exact
+from exact.engine._rules import NoRuleError
 from inv_envs import InputError, PolicyError
 
 ENV_ID = "TwoMarket-v0"
@@ -104,11 +108,119 @@ def test_what_is_no_policy_is_explained(env, policy, message):
 def test_chance_and_memory_are_simulated_and_not_evaluated(env):
     rng, turns = np.random.default_rng(0), itertools.count()
     for policy in (lambda _: [rng.integers(11, 13), 5], lambda _: [11 + next(turns) % 2, 5]):
-        with pytest.raises(PolicyError, match="answered differently"):
+        with pytest.raises(NoRuleError, match="answered differently"):
             exact.evaluate(env, policy)
     coin = exact.evaluate(env, exact.randomised(lambda _: {(11, 5): 0.5, (12, 5): 0.5}))
     estimate = exact.simulate(env, lambda _: [rng.integers(11, 13), 5], episodes=2000)
     assert abs(estimate.mean - coin.value) < 4 * estimate.standard_error
+
+
+def test_a_batch_with_chance_is_told_from_one_whose_rows_affect_each_other(env):
+    rng = np.random.default_rng(0)
+    with pytest.raises(NoRuleError, match="answered differently"):
+        exact.evaluate(env, exact.batched(lambda rows: rng.integers(12, size=(len(rows), 2))))
+
+
+@pytest.mark.parametrize(
+    "stock",
+    [
+        lambda rows: rows[:, 1] - rows[:, 1].min(),
+        lambda rows: rows[:, 1] * 5 // max(rows[:, 1].max(), 1),
+        lambda rows: rows[::-1, 1],
+        lambda rows: np.full(len(rows), rows[0, 1]),
+    ],
+)
+def test_rows_that_affect_each_other_are_refused(env, stock):
+    policy = exact.batched(lambda rows: [[12 - each, 5] for each in stock(rows)])
+    with pytest.raises(PolicyError, match="other rows of its batch") as refusal:
+        exact.evaluate(env, policy)
+    assert not isinstance(refusal.value, NoRuleError)
+
+
+def test_a_network_is_refused_in_training_mode_and_scored_after_eval():
+    env = gym.make("MultiSourcingFlat-v0", horizon=4)
+    torch.manual_seed(0)
+    width = env.observation_space.shape[0]
+    network = torch.nn.Sequential(torch.nn.BatchNorm1d(width), torch.nn.Linear(width, 2))
+    policy = exact.randomised(exact.batched(lambda x: network(torch.as_tensor(x)).softmax(1)))
+    with pytest.raises(PolicyError, match=r"call its eval\(\)"):
+        exact.evaluate(env, policy)
+    network.eval()
+    singly = exact.randomised(lambda observation: policy(observation[None])[0])
+    assert exact.evaluate(env, policy).value == pytest.approx(exact.evaluate(env, singly).value)
+
+
+def test_masks_reach_a_function_however_it_is_declared():
+    env = gym.make("PriorityDemand-v0", horizon=2, actions="flat")
+    probe, count = gym.make("PriorityDemand-v0", horizon=2, actions="flat"), env.action_space.n
+
+    def highest(observation):
+        probe.reset(options={"state": observation})
+        return np.flatnonzero(probe.unwrapped.action_masks())[-1]
+
+    def last(observation, masks):
+        return count - 1 - masks[..., ::-1].argmax(axis=-1)
+
+    def certain(observation, masks):
+        return np.eye(count)[last(observation, masks)]
+
+    forms = [exact.masked(last), exact.masked(exact.batched(last))]
+    forms.append(exact.randomised(exact.masked(certain)))
+    for a, b, c in itertools.permutations([exact.masked, exact.batched, exact.randomised]):
+        forms.append(a(b(c(certain))))
+    value, mean = exact.evaluate(env, highest).value, exact.simulate(env, highest, 5).mean
+    for form in forms:
+        assert exact.evaluate(env, form).value == value
+        assert exact.simulate(env, form, 5).mean == pytest.approx(mean)
+    with pytest.raises(InputError, match="Action masks need"):
+        exact.evaluate("TwoMarketContinuous-v0", forms[0])
+
+
+def test_a_masked_function_with_memory_is_reset_before_each_episode(env):
+    class Counting:
+        def reset(self):
+            self.turn = 0
+
+        def __call__(self, observation, masks):
+            self.turn += 1
+            return [9 + self.turn, 5]
+
+    by_clock = exact.simulate(env, lambda observation: [13 - observation[0], 5], 4)
+    assert exact.simulate(env, exact.masked(Counting()), 4) == by_clock
+
+
+def test_an_array_that_begins_below_zero_is_warned_of_every_time(env):
+    backlogged = gym.make("PriorityDemand-v0", horizon=2)
+    for each, expected in [(backlogged, 1), (env, 0), (backlogged, 1)]:
+        encoding = each.unwrapped.encoding
+        table = np.zeros((*encoding.state.sizes, len(encoding.action.names)), dtype=int)
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            exact.evaluate(each, table)
+        assert sum("Index 0 of this array" in str(w.message) for w in said) == expected
+
+
+def test_a_score_keeps_the_table_that_it_scored(env):
+    sizes = env.unwrapped.encoding.state.sizes
+    for table in (np.full((*sizes, 2), [12, 5]), {state: [12, 5] for state in np.ndindex(*sizes)}):
+        expected = exact.evaluate(env, lambda _: [12, 5]).state_value([3, 30])
+        score = exact.evaluate(env, table)
+        table[3, 30][0] = 0
+        assert score.state_value([3, 30]) == expected
+
+
+def test_a_plain_envs_policy_never_enters_the_wrappers_machinery(env):
+    files = set()
+    policies = [lambda _: [12, 5], exact.solve(env).policy]
+    sys.setprofile(lambda frame, *_: files.add(frame.f_code.co_filename))
+    try:
+        for policy in policies:
+            exact.evaluate(gym.wrappers.NormalizeReward(env), policy)
+            exact.simulate(env, policy, 2)
+    finally:
+        sys.setprofile(None)
+    assert any("policies" in file for file in files)
+    assert not [file for file in files if "_wrappers" in file]
 
 
 def test_a_policy_of_another_instance_is_refused(env):

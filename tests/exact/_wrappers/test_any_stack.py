@@ -19,7 +19,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMoni
 import exact
 from baselines.sb3 import make_vec_env
 from inv_envs import PolicyError
-from tests.exact.policies.stacks import STATELESS, VECTOR, WITH_MEMORY
+from tests.exact._wrappers.stacks import STATELESS, VECTOR, WITH_MEMORY
 
 ENV_ID = "TwoMarketContinuous-v0"
 SINGLE = STATELESS | WITH_MEMORY

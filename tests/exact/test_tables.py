@@ -6,7 +6,7 @@ import exact
 from inv_envs import InputError, InventoryEnv, PolicyError, files
 from tests.shop import Shop
 
-SAMPLES = Path(__file__).parents[2] / "samples"
+SAMPLES = Path(__file__).parents[1] / "samples"
 TABLE = (SAMPLES / "policy_table_v1.csv").read_text()
 RANDOMISED = (SAMPLES / "randomised_table_v1.csv").read_text()
 ACTIONS = {(2, 0): (2, 1), (1, 0): (3, 0), (1, 1): (2, 0)}

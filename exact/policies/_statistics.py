@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from exact._wrappers.runner import has_statistics, normalisers
-from exact._wrappers.views import View
+from exact.policies._unwrapping import has_statistics, normalisers
+from exact.policies._views import EnvView
 from inv_envs._encoding.encoding import Encoding
+from inv_envs._envs.library_internals import last_observations
 from inv_envs.errors import InputError, PolicyError
 
 AS_IT_IS = "pass agent.policy in place of the agent, and it is given what this env gives"
@@ -19,17 +20,18 @@ def is_blank(normalizer: Any) -> bool:
     return getattr(normalizer, "norm_obs", True) and not has_statistics(normalizer)
 
 
-def check_statistics(agent: Any, view: View) -> None:
+def check_statistics(agent: Any, view: EnvView) -> None:
     """Raise `PolicyError` if the agent seems to lack the statistics that it was trained with."""
     present = [*normalisers(view.statistics), *filter(None, [view.normalizer])]
-    for normalizer in filter(is_blank, present) if getattr(agent, "num_timesteps", 0) else ():
+    blank = [normalizer for normalizer in present if is_blank(normalizer)]
+    if blank and getattr(agent, "num_timesteps", 0):
         raise PolicyError(
-            f"This {type(normalizer).__name__} has seen no observation, so it lacks the statistics "
+            f"This {type(blank[0]).__name__} has seen no observation, so it lacks the statistics "
             "that the agent was trained with. Restore them, with VecNormalize.load or by setting "
             f"its obs_rms. If you mean it to have none, {AS_IT_IS}."
         )
     buffer = getattr(agent, "rollout_buffer", None) or getattr(agent, "replay_buffer", None)
-    is_live = buffer is not None and buffer.size() > 0 and agent._last_obs is not None
+    is_live = buffer is not None and buffer.size() > 0 and last_observations(agent)[0] is not None
     if is_live or any(getattr(normalizer, "norm_obs", True) for normalizer in present):
         return
     verdict = shows_normalising(agent, view)
@@ -42,13 +44,13 @@ def check_statistics(agent: Any, view: View) -> None:
         )
 
 
-def shows_normalising(agent: Any, view: View) -> bool | None:
+def shows_normalising(agent: Any, view: EnvView) -> bool | None:
     """Whether its last observations were normalised; None if perhaps only its rewards were.
 
     A saved agent holds its last observation. It also holds a raw one, if it is off-policy or was
     ever trained under `VecNormalize`.
     """
-    raw, seen = (getattr(agent, name, None) for name in ("_last_original_obs", "_last_obs"))
+    seen, raw = last_observations(agent)
     if raw is None:
         return False
     undecided = False if hasattr(agent, "replay_buffer") else None
@@ -65,9 +67,9 @@ def shows_normalising(agent: Any, view: View) -> bool | None:
     return (_familiar(raw, view) >= 2 / 3 and _familiar(seen, view) <= 1 / 3) or undecided
 
 
-def _familiar(observations: np.ndarray, view: View) -> float:
+def _familiar(observations: np.ndarray, view: EnvView) -> float:
     """The share of entries with a value that the wrappers gave in the same place in a trial."""
-    tried = np.array([turn.observation for turn in view.turns], dtype=np.float32)
+    tried = np.array(view.sample_observations, dtype=np.float32)
     tried = tried.reshape(-1, 1, *observations.shape[1:])
     return float((tried == observations).any(axis=0).mean())
 
@@ -75,7 +77,8 @@ def _familiar(observations: np.ndarray, view: View) -> float:
 def _is_of_states(observations: np.ndarray, encoding: Encoding) -> bool:
     """Whether these are observations of some states, judging by the fields alone."""
     try:
-        again, width = encoding.observe(encoding.states_of(observations)), len(encoding.state.names)
+        again = encoding.observe(encoding.states_of(observations))
     except InputError:
         return False
+    width = len(encoding.state.names)
     return np.allclose(again[:, :width], observations[:, :width], rtol=1e-5, atol=1e-6)

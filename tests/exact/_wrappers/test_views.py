@@ -23,7 +23,7 @@ from baselines.sb3 import GapCallback, make_vec_env
 from inv_envs import PolicyError
 from inv_envs._loops.counting import count_steps
 from tests.contract.cases import every_id
-from tests.exact.policies.stacks import Logged
+from tests.exact._wrappers.stacks import Logged
 from tests.instances import MODULES
 
 ENV_ID = "TwoMarket-v0"
