@@ -11,6 +11,7 @@ import numpy as np
 
 import exact
 from inv_envs import Average, InventoryEnv, Model
+from inv_envs._envs import sentences
 from inv_envs.arrays import Point
 
 
@@ -73,10 +74,7 @@ class Game:
 
     def action_range(self) -> tuple[Point, Point]:
         """The lowest and highest value worth trying now, in each action field."""
-        if type(self.model).action_range is not Model.action_range:
-            return self.model.action_range(self.state)
-        fields = self.model.action_fields
-        return tuple(field.low for field in fields), tuple(field.high for field in fields)
+        return sentences.action_range(self.model, self.state)
 
     def move(self, action: Point) -> Turn:
         before, states, actions = self.state, np.array([self.state]), np.array([action])

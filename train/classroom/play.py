@@ -1,19 +1,18 @@
 """Playing an episode in the terminal, in the paper's units."""
 
 import math
-import re
 import shutil
 import sys
 import textwrap
+from collections.abc import Callable
 
 from inv_envs import Average, Field, InputError, Model
-from inv_envs._model.story import story as model_story
+from inv_envs._envs import sentences
+from inv_envs._envs.replies import lattice_steps
 from inv_envs.arrays import Point
 from inv_envs.checks import COUNT, Integer, OrNone
 from train.classroom.game import Account, Game, Turn
-from train.classroom.wording import story
 from train.shared.formatting import money
-from train.shared.instances import spelling
 
 DEFAULT_STEPS = 20
 """The length of a game whose model never ends."""
@@ -71,7 +70,7 @@ def read_value(field: Field, text: str, offered: range | None = None) -> int:
         quantity = float(text)
     except ValueError:
         quantity = math.nan
-    steps = quantity / ((quantity < 0 and field.unit_below) or field.unit) + field.origin
+    steps = lattice_steps(field, quantity)
     lowest, highest = field.show(offered[0]), field.show(offered[-1])
     ask_again = InputError(f"Type a number from {lowest} to {highest}.")
     # A hundredth of a step is slack enough to type a third as 0.333.
@@ -88,43 +87,32 @@ def read_value(field: Field, text: str, offered: range | None = None) -> int:
 class _Terminal:
     def __init__(self, game: Game, hide_best: bool) -> None:
         self._game, self._hide_best = game, hide_best
-        self._state, self._action = game.encoding.state, game.encoding.action
         self._scale = 100 * game.model.reward_scale  # so that a typical reward has four digits
         self._previous: dict[str, int] = {}
 
     def introduce(self) -> None:
-        for paragraph in story(self._game.model):
-            self._say(paragraph)
-            self._say()
-        self._say(f"Your goal: the highest {self._game.model.criterion}.")
-        self._explain_fields()
+        self._explain(sentences.setting, sentences.numbers, sentences.glossary)
         self._say("Enter repeats your last answer, ? shows the rules, and quit ends the game.")
 
     def ask_action(self, steps: int | None) -> Point:
         game = self._game
         self._say()
         number = f"Step {game.steps + 1}" + (f" of {steps}" if steps else "")
-        self._say(f"{number}: {self._state.show(game.state)}", hanging=2)
-        lowest, highest = game.action_range()
-        action = [int(value) for value in lowest]
-        for column, field in zip(self._action.columns, self._action.fields, strict=True):
-            if lowest[column] < highest[column]:
-                action[column] = self._ask(field, lowest[column], highest[column])
+        self._say(f"{number}. {sentences.situation(game.model, game.state)}", hanging=2)
+        action = [int(value) for value in game.action_range()[0]]
+        for offer in sentences.offers(game.model, game.state):
+            action[offer.column] = self._ask(offer)
         return tuple(action)
 
     def report(self, turn: Turn) -> None:
-        if turn.info:
-            happened = (f"{name}={round(value, 4):z.12g}" for name, value in turn.info.items())
-            self._say(f"  outcome  {', '.join(happened)}", hanging=11)
-        self._say(f"  reward   {self._money(turn.reward)}")
-        if self._hide_best:
-            self._say(f"  move     cost you {self._money(turn.loss)}")
-        elif turn.loss > self._game.negligible:
-            loss, best = self._money(turn.loss), self._action.show(turn.best_action)
-            self._say(f"  move     cost you {loss}; the best was {best}", hanging=11)
-        else:
-            self._say(f"  move     {self._action.show(turn.action)} was optimal", hanging=11)
-        self._say(f"  luck     {self._money(turn.luck)}")
+        model = self._game.model
+        verdict = f"Your move cost you {self._money(turn.loss)}."
+        if not self._hide_best:
+            verdict += f" The best was {sentences.decision(model, turn.best_action)}."
+            if turn.loss <= self._game.negligible:
+                verdict = f"Your move, {sentences.decision(model, turn.action)}, was optimal."
+        self._say(f"  {sentences.outcome(turn.info, turn.reward)}", hanging=2)
+        self._say(f"  {verdict} Your luck was {self._money(turn.luck)}.", hanging=2)
 
     def settle(self) -> None:
         game, account = self._game, self._game.account()
@@ -145,23 +133,17 @@ class _Terminal:
         for label, amount in lines:
             self._say(f"  {label:<32}{self._money(amount):>14}")
 
-    def _ask(self, field: Field, lowest: int, highest: int) -> int:
-        if field.labels:
-            choices = ", ".join(map(field.show, range(lowest, highest + 1)))
-        else:
-            spacing = f" by {field.unit:.10g}" if field.unit != 1 else ""
-            choices = f"{field.show(lowest)} to {field.show(highest)}{spacing}"
+    def _ask(self, offer: sentences.Offer) -> int:
+        _, field, lowest, highest = offer
         previous = self._previous.get(field.name)
         previous = previous if previous is None else min(max(previous, lowest), highest)
         default = "" if previous is None else f" [{field.show(previous)}]"
         while True:
-            text = self._read(f"  {field.name} ({choices}){default}: ")
+            text = self._read(f"  {field.name} ({offer}){default}: ")
             if text.casefold() in _QUIT:
                 raise _Quit
             if text.casefold() in _HELP:
-                self._explain_rules()
-                self._explain_parameters()
-                self._explain_fields()
+                self._explain(sentences.procedure, sentences.numbers, sentences.glossary)
             elif not text and previous is not None:
                 return previous
             else:
@@ -185,22 +167,11 @@ class _Terminal:
             raise _Quit
         return line.strip()
 
-    def _explain_fields(self) -> None:
-        for title, layout in (("You see", self._state), ("You choose", self._action)):
-            self._say(f"{title}:")
-            for field in layout.fields:
-                self._say(f"  {field.name}: {field.doc}".removesuffix(": "), hanging=4)
-
-    def _explain_rules(self) -> None:
-        for heading, body in model_story(self._game.model).sections.items():
-            if heading in ("Order of events", "Reward", "End"):
-                plain = re.sub(r"```\w*\n?|`", "", body).strip()
-                print(f"{heading}:", textwrap.indent(plain, "  "), sep="\n")
-
-    def _explain_parameters(self) -> None:
-        self._say("Parameters:")
-        for name, value in self._game.model.keywords().items():
-            self._say(f"  {name} = {spelling(value)}", hanging=4)
+    def _explain(self, *parts: Callable[[Model], str]) -> None:
+        for text in filter(None, (part(self._game.model) for part in parts)):
+            for line in text.splitlines():
+                self._say(line, hanging=4 if line.startswith(" ") else 0)
+            self._say()
 
     def _money(self, amount: float) -> str:
         return money(amount if abs(amount) > self._game.negligible else 0.0, self._scale)

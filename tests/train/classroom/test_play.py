@@ -34,7 +34,8 @@ def test_every_model_can_be_played(play, env_id):
 def test_a_game_is_in_real_units_and_prices_each_move(play):
     outcome = play([100, 0, "", "", "", ""], *SHORT, "--seed", 3)
     assert "produce (0 to 100 by 10)" in outcome.err
-    assert outcome.err.count("produced=100") == 3
+    assert outcome.err.count("produced was 100") == 3
+    assert "primary_price is 100." in outcome.err and "exponential with mean 100" in outcome.err
     assert outcome.err.count("cost you") == 2  # keeping nothing is right only in the last period
     assert outcome.err.count("was optimal") == 1
     assert outcome.document["position"] == 0
@@ -89,7 +90,7 @@ def test_the_best_move_can_be_hidden(play):
     shown, hidden = (
         play([20, 0] * 3, *SHORT, "--seed", 3, *flag) for flag in ([], ["--hide-best"])
     )
-    assert "the best was" in shown.err and shown.document == hidden.document
+    assert "The best was" in shown.err and shown.document == hidden.document
     assert hidden.err.count("cost you") == 3
     assert "best was" not in hidden.err and "was optimal" not in hidden.err
 
