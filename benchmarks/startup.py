@@ -4,6 +4,8 @@ import contextlib
 import gc
 import importlib
 import io
+import os
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -29,6 +31,26 @@ def imports(env_ids: list[str], rounds: int) -> Iterator[Line]:
             "Compiled": ", ".join(compiled) or "nothing",
         }
         yield Line(cells, not loaded and not compiled)
+
+
+def first_solve(env_ids: list[str], rounds: int) -> Iterator[Line]:
+    """The first `inv-envs solve` after an install must take at most twice as long as the second."""
+    command = [sys.executable, "-c", "from train.cli import main; main()", "solve", "TwoMarket-v0"]
+    times = []
+    for _ in range(min(rounds, 3)):
+        with tempfile.TemporaryDirectory() as cache:
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            run = partial(subprocess.run, command, env=environment, capture_output=True, check=True)
+            times.append((seconds(run), seconds(run)))
+    first, second = map(min, zip(*times, strict=True))
+    cells = {
+        "Command": "inv-envs solve TwoMarket-v0",
+        "First": duration(first),
+        "Second": duration(second),
+        "Ratio": f"{first / second:.2f}",
+        "Target": "at most 2",
+    }
+    yield Line(cells, first <= 2 * second)
 
 
 def first_use(env_ids: list[str], rounds: int) -> Iterator[Line]:

@@ -9,10 +9,12 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import overload, register_jitable
 
 from inv_envs._compiler.dependencies import closure, digest, state_of
 from inv_envs._compiler.internals import NO_COUNTING, keep_on_disk, tuple_setitem
+from inv_envs._compiler.notice import CompilingNotice
 from inv_envs.arrays import Point
 
 T = TypeVar("T")
@@ -22,12 +24,22 @@ F = TypeVar("F", bound=Callable[..., Any])
 NO_ALLOCATION: dict[str, Any] = {**NO_COUNTING, "error_model": "numpy"}
 """Options for code that allocates nothing. Reference counting would triple a step's time."""
 
+_INLINED: dict[str, Any] = {
+    **NO_ALLOCATION,
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+"""Options for a function that only compiled code calls, and so needs no wrapper for Python or C."""
+
 _FIRST_STATES: weakref.WeakKeyDictionary[FunctionType, str] = weakref.WeakKeyDictionary()
+
+event.register("numba:compile", CompilingNotice())
 
 
 def jitable(function: F) -> F:
     """Mark a scalar helper that is called both from Python and from compiled code."""
-    return register_jitable(forceinline=True, **NO_ALLOCATION)(function)
+    return register_jitable(**_INLINED)(function)
 
 
 @typing.overload
@@ -56,7 +68,7 @@ def compiles_as(implementation: Callable[..., Any]) -> Callable[[F], F]:
     """
 
     def mark(function: F) -> F:
-        overload(function, jit_options={"forceinline": True, **NO_ALLOCATION})(implementation)
+        overload(function, jit_options=_INLINED)(implementation)
         vars(function)["compiles_as"] = implementation
         return function
 
@@ -110,7 +122,7 @@ def compile_cached(function: Any, tag: str, **options: Any) -> Any:
     parts = function.__code__, function.__globals__, None, function.__defaults__
     copy = functools.update_wrapper(FunctionType(*parts, function.__closure__), function)
     copy.__qualname__ = f"{function.__name__}_{digest([tag, options])}"
-    dispatcher = numba.njit(**options)(copy)
+    dispatcher = numba.njit(**{"no_cfunc_wrapper": True, **options})(copy)
     keep_on_disk(dispatcher, functools.partial(_version, copy))
     return dispatcher
 

@@ -4,6 +4,9 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
+# On a busy machine, bars and the notice of compiling would appear in any test's output.
+os.environ.setdefault("INV_ENVS_PROGRESS", "0")
+
 from hypothesis import HealthCheck, settings  # noqa: E402
 
 settings.register_profile(

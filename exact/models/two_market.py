@@ -26,7 +26,7 @@ from exact.progress import backwards
 from exact.registry import register_solver
 from exact.visits import Form, View, Visits
 from inv_envs.arrays import Floats, Ints
-from inv_envs.jit import at, compiled
+from inv_envs.jit import NO_ALLOCATION, at, compiled
 from inv_envs.models.two_market import TwoMarket
 
 
@@ -61,7 +61,8 @@ def solve(model: TwoMarket, ceiling: Callable[[int], int] | None = None) -> Opti
         gains = np.diff(keeping, prepend=keeping[0])
         if ceiling is None:
             keep[period] = first_max(keeping, scale=scale)
-            kept, ceilings = _best_ceilings(gains, cdf, int(keep[period]), scale)
+            kept, ceilings = np.zeros(top + 1), np.zeros_like(stocks)
+            _best_ceilings(gains, cdf, int(keep[period]), scale, kept, ceilings)
         else:
             keep[period] = level = ceiling(period)
             kept, ceilings = (
@@ -93,13 +94,14 @@ def solve(model: TwoMarket, ceiling: Callable[[int], int] | None = None) -> Opti
     )
 
 
-@compiled
-def _best_ceilings(gains: Floats, cdf: Floats, preferred: int, scale: float) -> tuple[Floats, Ints]:
-    """For each stock, the most that retention adds, and a ceiling that achieves it.
+@compiled(**NO_ALLOCATION)
+def _best_ceilings(
+    gains: Floats, cdf: Floats, preferred: int, scale: float, added: Floats, ceilings: Ints
+) -> None:
+    """Fill in, for each stock, the most that retention adds, and a ceiling that achieves it.
 
     Every ceiling above the stock acts alike, so ties go to `preferred`, the thesis's one level.
     """
-    added, ceilings = np.zeros(len(gains)), np.zeros(len(gains), dtype=np.int64)
     for stock in range(len(gains)):
         total = at_preferred = 0.0
         for ceiling in range(1, stock + 1):
@@ -110,7 +112,6 @@ def _best_ceilings(gains: Floats, cdf: Floats, preferred: int, scale: float) -> 
                 at_preferred = total
         if at_preferred >= added[stock] - tie_margin(added[stock], scale):
             ceilings[stock] = preferred
-    return added, ceilings
 
 
 def newsvendor_level(model: TwoMarket, period: int) -> float:

@@ -29,7 +29,7 @@ from inv_envs._loops.freezing import freeze
 from inv_envs._model.fields import Blank
 from inv_envs._model.model import Model
 from inv_envs.errors import InvEnvsError, ModelError, SlowModelWarning
-from inv_envs.jit import NO_ALLOCATION
+from inv_envs.jit import _INLINED, NO_ALLOCATION
 
 _ALLOCATING: dict[str, Any] = {"error_model": "numpy"}
 _LIKE_PYTHON = {"error_model": "python", "boundscheck": True}
@@ -97,7 +97,7 @@ def translate(model: Model, shapes: Any) -> Translation:
 
 @functools.cache
 def _inlined(method: Any) -> Any:
-    return numba.njit(forceinline=True, **NO_ALLOCATION)(method)
+    return numba.njit(**_INLINED)(method)
 
 
 def _compile(
