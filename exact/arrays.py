@@ -1,21 +1,25 @@
 """`exact.to_arrays`: a model as plain arrays, for those who bring their own solver."""
 
-import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from exact._wrappers.unwrapping import model_of
-from exact.engine._rules import Lottery, every_action
-from exact.engine.chain import Chain, explore
+from exact.engine._census import action_count
+from exact.engine._masks import open_actions
+from exact.engine._pairs import PAIRS_AT_ONCE
+from exact.engine._rules import every_action
+from exact.engine._walk import Column, Walk
 from exact.limits import Size, check_size, size_limit
+from exact.policies._unwrapping import model_of
 from exact.solver import size
 from inv_envs._encoding.encoding import Layout
-from inv_envs._loops.batch import action_ranges
 from inv_envs._model.criteria import Average, Finite
 from inv_envs._model.model import Model
 from inv_envs.arrays import Floats, Ints
+
+_TASK = "write as arrays"
 
 
 class Arrays(NamedTuple):
@@ -69,53 +73,58 @@ def to_arrays(env: Any, *, max_size: float | None = None) -> Arrays:
         mdp.s_indices, mdp.a_indices)`.
 
     Raises:
-        TooLargeError: The arrays would pass the size limit.
+        TooLargeError: The arrays would pass the size limit. They hold every probability, which
+            `solve` need not, so an instance can be solvable and still too large for this.
     """
-    model, task = model_of(env), "write as arrays"
+    model = model_of(env)
     with size_limit(max_size):
-        check_size(model, size(model), task)
-        check_size(model, Size(math.prod(field.size for field in model.action_fields)), task)
-        chain = _every_pair(model)
-        entries = int(np.diff(chain.afterstates.indptr)[chain.leads_to].sum())
-        check_size(model, Size(3 * len(chain.rewards) + entries), task)
-
-    criterion, state, action = (
-        model.criterion,
-        *map(Layout, (model.state_fields, model.action_fields)),
-    )
-    owners, chosen, _ = chain.choices
-    discount = criterion.discount if getattr(criterion, "steps_per_period", 1) == 1 else 1.0
-    transitions = sparse.csr_matrix((chain.afterstates / discount)[chain.leads_to])
-    transitions.sum_duplicates()
-    arrays = Arrays(
-        state.shown(chain.states),
-        action.shown(every_action(model)),
-        owners,
-        np.ravel_multi_index(tuple((action.shown(chosen) - action.low).T), action.sizes),
-        chain.rewards,
-        transitions,
-        float(discount),
-        chain.start,
-        model.episode_steps,
-        criterion.step_duration if isinstance(criterion, Average) else 1.0,
-    )
-    if not isinstance(criterion, Finite):
+        check_size(model, size(model), _TASK)
+        check_size(model, Size(action_count(model)), _TASK)
+        arrays = _every_pair(model)
+    if not isinstance(model.criterion, Finite):
         return arrays
     end = model.start.table[0][:1].copy()
     end[:, model.clock] = 0
-    return _with_end(arrays, state.shown(end))
+    return _with_end(arrays, Layout(model.state_fields).shown(end))
 
 
-def _every_pair(model: Model) -> Chain:
-    actions = every_action(model)
+def _every_pair(model: Model) -> Arrays:
+    """The arrays without an end, which are counted against the size limit as they grow."""
+    criterion = model.criterion
+    discount = criterion.discount if getattr(criterion, "steps_per_period", 1) == 1 else 1.0
+    layout = Layout(model.action_fields)
+    walk = Walk(model)
+    owners, chosen, lengths = (Column(np.int64) for _ in range(3))
+    rewards, weights = Column(float), Column(float)
+    targets = Column(np.int32)
+    wave = max(PAIRS_AT_ONCE // action_count(model), 1)
+    for answer, chunks in walk.follow(partial(open_actions, model), wave, "Listing"):
+        owners.add(answer.owners)
+        steps = layout.shown(answer.actions) - layout.low
+        chosen.add(np.ravel_multi_index(tuple(steps.T), layout.sizes))
+        for found, rows in chunks:
+            rewards.add(found.rewards)
+            lengths.add(np.diff(found.first))
+            targets.add(walk.number(found.keys, rows))
+            weights.add(found.weights / discount)
+            held = max(3 * len(rewards) + len(targets), walk.held(len(walk)))
+            check_size(model, Size(held), _TASK)
 
-    def unmasked(states: Ints) -> Lottery:
-        lowest, highest = action_ranges(model, states)
-        is_open = ((lowest[:, None] <= actions) & (actions <= highest[:, None])).all(axis=2)
-        owners, numbers = np.nonzero(is_open)
-        return Lottery(owners, actions[numbers], np.ones(len(owners)))
-
-    return explore(model, unmasked, max(500_000 // len(actions), 1), "Listing")
+    entries = weights.array(), targets.array(), np.append(0, np.cumsum(lengths.array()))
+    transitions = sparse.csr_matrix(entries, shape=(len(rewards), len(walk)))
+    transitions.sum_duplicates()
+    return Arrays(
+        Layout(model.state_fields).shown(walk.states(slice(None))),
+        layout.shown(every_action(model)),
+        owners.array(),
+        chosen.array(),
+        rewards.array(),
+        transitions,
+        float(discount),
+        walk.start(),
+        model.episode_steps,
+        criterion.step_duration if isinstance(criterion, Average) else 1.0,
+    )
 
 
 def _with_end(arrays: Arrays, end: Ints) -> Arrays:

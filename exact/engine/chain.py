@@ -8,18 +8,18 @@ import numpy as np
 from scipy import sparse
 
 from exact.engine._rules import Lottery, Rule
+from exact.engine._walk import WAVE_WORK, Column, Table, Walk, states_of
 from exact.engine.numbering import Numbering
-from exact.engine.successors import Box, successors
+from exact.engine.successors import Box
 from exact.limits import Size, check_size, max_operations
-from exact.progress import progress
 from inv_envs._model.model import Model
 from inv_envs.arrays import Floats, Ints
 
 WAVE = 65_536
 """The most states that a rule is asked about at once."""
 
-_WAVE_WORK = 250_000
-"""What a wave costs however few states it has, in arithmetic operations."""
+_FORECAST_MARGIN = 2
+"""A chain is refused on a forecast only if that is this many times the size limit."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,12 @@ class Chain:
     """The row of `afterstates` for each choice."""
     afterstates: sparse.csr_array
     """Discounted probabilities of the next states, terminal ones left out."""
+    _rows: Ints | None = None
+    """The states, if their keys are hashes."""
 
     @property
     def states(self) -> Ints:
-        return Box(self.model).states(self.numbering.keys)
+        return self._states(slice(None))
 
     @property
     def choices(self) -> Lottery:
@@ -56,14 +58,13 @@ class Chain:
 
     def pairs(self, which: Any) -> tuple[Ints, Ints]:
         """The states and actions of some of the choices."""
-        keys = self.numbering.keys[self.packed.owners[which]]
-        return Box(self.model).states(keys), self.packed.actions[which].astype(np.int64)
+        return self._states(self.packed.owners[which]), self.packed.actions[which].astype(np.int64)
 
     def of_states(self, function: Callable[[Ints], Any]) -> Floats:
         """A number for each state, from a function that is given a wave of states at a time."""
-        box, keys, numbers = Box(self.model), self.numbering.keys, np.empty(len(self.start))
-        for part in waves(len(keys)):
-            numbers[part] = function(box.states(keys[part]))
+        numbers = np.empty(len(self.start))
+        for part in waves(len(numbers)):
+            numbers[part] = function(self._states(part))
         return numbers
 
     def q_values(self, values: Floats) -> Floats:
@@ -97,6 +98,9 @@ class Chain:
         entries = onward.data / own * discount, onward.indices.copy(), onward.indptr
         return sparse.csr_array(entries, shape=onward.shape)
 
+    def _states(self, which: Any) -> Ints:
+        return states_of(Box(self.model), self.numbering, self._rows, which)
+
 
 def waves(count: int) -> Iterator[slice]:
     """Slices of `count` rows, so that no copy of them all is made."""
@@ -116,91 +120,31 @@ def explore(
         also: Further non-terminal states to follow it from.
 
     Raises:
-        TooLargeError: The chain has outgrown the size limit.
+        TooLargeError: The chain has outgrown the size limit, or is on course to.
     """
-    box, states, laws = Box(model), Numbering(), Numbering()
-    first_states, first_probs = model.start.table
-    first_numbers = states.add(box.keys(first_states))
-    if also is not None:
-        states.add(box.keys(also))
+    walk = Walk(model, also)
+    table = Table(walk)
     widest = max(max(-field.low, field.high) for field in model.action_fields)
-    owners, leads_to, lengths, targets = (_Column(np.int32) for _ in range(4))
-    probs, rewards, weights = (_Column(float) for _ in range(3))
-    actions = _Column(np.min_scalar_type(-widest - 1))
-    asked = rounds = 0
-    with progress(None, title) as bar:
-        while asked < len(states):
-            here = box.states(states.keys[asked : asked + wave])
-            answer = Lottery.of(rule(here))
-            owners.add(answer.owners + asked)
-            actions.add(answer.actions)
-            probs.add(answer.probs)
-            rounds += 1
-            for found in successors(model, here[answer.owners], answer.actions):
-                known = len(laws)
-                numbers = laws.add(found.signatures)
-                rewards.add(found.rewards)
-                leads_to.add(numbers)
-                counts = found.first[1:] - found.first[:-1]
-                kept: Any = slice(None)
-                if len(laws) - known < len(numbers):
-                    # Numbers are given in order, so a new law is one that sets a record.
-                    records = np.maximum.accumulate(np.concatenate([[known - 1], numbers]))
-                    is_new = records[1:] > records[:-1]
-                    kept, counts = is_new.repeat(counts), counts[is_new]
-                lengths.add(counts)
-                targets.add(states.add(found.keys[kept]))
-                weights.add(found.weights[kept])
-                stored = 2 * max(len(rewards), len(states)) + len(targets) // 4
-                check_size(model, Size(stored), "enumerate")
-            if rounds * _WAVE_WORK > max_operations():  # a chain can be long and thin
-                check_size(model, Size(stored, rounds * _WAVE_WORK), "enumerate")
-            asked += len(here)
-            bar.total = _forecast(model, here, asked, len(states))
-            bar.update(len(here))
+    owners = Column(np.int32)
+    actions = Column(np.min_scalar_type(-widest - 1))
+    probs = Column(float)
+    for rounds, (answer, chunks) in enumerate(walk.follow(rule, wave, title), start=1):
+        owners.add(answer.owners)
+        actions.add(answer.actions)
+        probs.add(answer.probs)
+        for found, rows in chunks:
+            table.add(found, rows)
+            stored = max(2 * len(owners), walk.held(len(walk))) + table.entries // 4
+            check_size(model, Size(stored), "enumerate")
+        # A chain can be long and thin, and a growing one need not be followed to its end.
+        forecast = walk.held(walk.forecast()) // _FORECAST_MARGIN
+        check_size(model, Size(forecast), "enumerate")
+        if rounds * WAVE_WORK > max_operations():
+            check_size(model, Size(stored, rounds * WAVE_WORK), "enumerate")
 
-    states.shrink()
-    row_starts = np.append(0, np.cumsum(lengths.array()))
-    entries = weights.array(), targets.array(), row_starts.astype(_index_type(len(targets)))
-    start = np.zeros(len(states))
-    np.add.at(start, first_numbers, first_probs)
+    walk.numbering.shrink()
     chances = probs.array()
     if (chances == 1).all():
         chances = np.broadcast_to(1.0, len(chances))
-    return Chain(
-        model,
-        states,
-        start,
-        Lottery(owners.array(), actions.array().reshape(-1, len(model.action_fields)), chances),
-        rewards.array(),
-        leads_to.array(),
-        sparse.csr_array(entries, shape=(len(laws), len(states))),
-    )
-
-
-def _index_type(count: int) -> Any:
-    return np.int32 if count < 2**31 else np.int64
-
-
-def _forecast(model: Model, here: Ints, asked: int, found: int) -> int:
-    """The states in all: those found so far, or what the clock suggests if that is more."""
-    if model.clock is None:
-        return found
-    horizon = model.state_fields[model.clock].high
-    return max(found, asked * horizon // (horizon - int(here[-1, model.clock]) + 1))
-
-
-class _Column:
-    """An array that grows in place, where joining a list of arrays would need twice the memory."""
-
-    def __init__(self, dtype: Any) -> None:
-        self._dtype, self._bytes = np.dtype(dtype), bytearray()
-
-    def __len__(self) -> int:
-        return len(self._bytes) // self._dtype.itemsize
-
-    def add(self, values: Any) -> None:
-        self._bytes += np.ascontiguousarray(values, self._dtype).data
-
-    def array(self) -> Any:
-        return np.frombuffer(self._bytes, self._dtype)
+    packed = Lottery(owners.array(), actions.array().reshape(-1, len(model.action_fields)), chances)
+    return Chain(model, walk.numbering, walk.start(), packed, *table.arrays(), walk.rows)

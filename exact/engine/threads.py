@@ -7,8 +7,9 @@ Python threads call it at once.
 
 import multiprocessing
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numba
@@ -58,3 +59,19 @@ def in_parts(loop: Callable[..., T], count: int, work: float, *arguments: Any) -
     edges = [count * part // parts for part in range(parts + 1)]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(lambda begin, end: loop(begin, end, *arguments), edges, edges[1:]))
+
+
+def _in_order(task: Callable[[int], T], items: range, work: float) -> Iterator[T]:
+    """`map(task, items)`, with threads that keep only a few items ahead of the reader."""
+    threads = min(thread_count(), len(items), int(work // LEAST_WORK))
+    if threads <= 1:
+        yield from map(task, items)
+        return
+    pending: deque[Future[T]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for item in items:
+            pending.append(pool.submit(task, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
