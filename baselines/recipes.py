@@ -18,7 +18,8 @@ class Recipe:
     """Everything that decides a training run, but for the instance and the seed.
 
     Attributes:
-        algorithm: The Stable-Baselines3 or sb3-contrib class, or "QLearning" for a table.
+        algorithm: The Stable-Baselines3 or sb3-contrib class, one of ours, or "QLearning" for a
+            table.
         actions, normalize, time_limit: The env's keywords.
         group_size: The copies that share their random numbers; see `GroupRolloutBuffer`.
         stagger: Start the copies in different periods.
@@ -53,7 +54,7 @@ class Recipe:
     def __post_init__(self) -> None:
         checks = {
             "algorithm": Choice(
-                "PPO", "PooledPPO", "A2C", "DQN", "SAC", "MaskablePPO", "QLearning"
+                "PPO", "PooledPPO", "MirroredPPO", "A2C", "DQN", "SAC", "MaskablePPO", "QLearning"
             ),
             "actions": Choice(*ACTION_ENCODINGS),
             "time_limit": OrNone(COUNT),
@@ -64,11 +65,8 @@ class Recipe:
         }
         for name, check in checks.items():
             object.__setattr__(self, name, check(name, getattr(self, name)))
-        if (self.ordinal or self.group_size > 1) and self.algorithm not in (
-            "PPO",
-            "PooledPPO",
-            "A2C",
-        ):
+        needs_our_parts = self.ordinal or (self.group_size > 1 and self.algorithm != "MirroredPPO")
+        if needs_our_parts and self.algorithm not in ("PPO", "PooledPPO", "A2C"):
             raise InputError(f"ordinal and group_size are for PPO and A2C, not {self.algorithm}.")
         if self.ordinal and self.actions != "discrete":
             raise InputError('ordinal needs actions="discrete". Set ordinal=false.')
@@ -118,10 +116,14 @@ def recipe(
     """
     name, book = canonical(algo, track), _book()
     if entry := book["tracks"].get(track, {}).get(name):
-        like = entry.get("like")
-        return _read(entry, like and recipe("", like, track=None if like == name else track))
+        if "like" not in entry:
+            return _read(entry, None)
+        home, _, like = entry["like"].rpartition(".")
+        return _read(entry, recipe("", like, track=home or (None if like == name else track)))
     entry, own = book["algorithms"][name], dict(book.get(env_id, {}).get(name, {}))
     for_preset = own.pop("presets", {}).get(preset, {})
+    if "algorithm" in own:  # the general settings are another algorithm's
+        return _read(own, None).changed(for_preset)
     general = _read(entry, entry.get("like") and recipe(env_id, entry["like"], preset))
     return general.changed(own).changed(for_preset)
 

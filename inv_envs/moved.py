@@ -18,6 +18,7 @@ MOVED = {
     "baselines.jobs": "baselines.benchmark.jobs",
     "baselines.results": "baselines._results",
     "baselines.sb3.choosing": "baselines.sb3._pooled.choosing",
+    "baselines.sb3.job": "baselines.benchmark.child",
     "baselines.sb3.pooled": "baselines.sb3._pooled.learner",
     "baselines.sb3.pooling": "baselines.sb3._pooled.pooling",
     "baselines.sb3.rollouts": "baselines.sb3._pooled.rollouts",

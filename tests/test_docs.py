@@ -44,7 +44,9 @@ def short_training(monkeypatch, tmp_path):
 
     learn = PPO.learn
     monkeypatch.setattr(PPO, "learn", lambda self, steps, *a, **k: learn(self, 1, *a, **k))
-    monkeypatch.setattr(Job, "run", lambda job: {"result": SAMPLE | {"recipe": {}}, "picture": ""})
+    monkeypatch.setattr(
+        Job, "run", lambda job, log=None: {"result": SAMPLE | {"recipe": {}}, "picture": ""}
+    )
     monkeypatch.chdir(tmp_path)
 
 

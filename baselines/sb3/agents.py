@@ -11,6 +11,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import LinearSchedule
 
 from baselines.recipes import Recipe
+from baselines.sb3._mirrored import MirroredBuffer, MirroredPPO, usual_observation
 from baselines.sb3._pooled.learner import PooledPPO
 from baselines.sb3.groups import GroupRolloutBuffer
 from baselines.sb3.loading import load_agent as load_agent  # its first home
@@ -24,7 +25,7 @@ from inv_envs.families.encoding import MemberEncoding
 from inv_envs.registry import id_of, pack_model
 
 CLASSES: dict[str, Any] = {
-    cls.__name__: cls for cls in (PPO, PooledPPO, A2C, DQN, SAC, MaskablePPO)
+    cls.__name__: cls for cls in (PPO, PooledPPO, MirroredPPO, A2C, DQN, SAC, MaskablePPO)
 }
 
 _NAMED: dict[str, dict[str, Any]] = {
@@ -66,7 +67,8 @@ def agent_on(env: Any, recipe: Recipe, seed: int) -> BaseAlgorithm:
     is_family = isinstance(encoding, MemberEncoding)
     model, layout = encoding.model, (encoding.shared if is_family else encoding).action
     outputs = getattr(env.action_space, "n", None) or sum(getattr(env.action_space, "nvec", ()))
-    if outputs > MAX_OUTPUTS:
+    is_mirrored = algorithm is MirroredPPO
+    if outputs > MAX_OUTPUTS and not (recipe.ordinal or is_mirrored):
         raise InputError(
             f"{recipe.algorithm} would need {outputs:,} outputs, one for each action. Shrink the "
             'instance, or use an algorithm with actions="continuous".'
@@ -100,13 +102,19 @@ def agent_on(env: Any, recipe: Recipe, seed: int) -> BaseAlgorithm:
             if source := pack_model(model):  # so that the saved agent opens on its own
                 instance["id"] = source
             network["masked_as"] = instance | model.keywords()
-    if recipe.group_size > 1 and not is_pooled:
-        arguments["rollout_buffer_class"] = GroupRolloutBuffer
+    if is_mirrored:
+        if is_family or not recipe.features:
+            raise InputError("MirroredPPO takes neither a family nor features=false. Use PPO.")
+        network |= {"heads": heads_for(layout), "usual": usual_observation(encoding)}
+    if is_mirrored or (recipe.group_size > 1 and not is_pooled):
+        arguments["rollout_buffer_class"] = MirroredBuffer if is_mirrored else GroupRolloutBuffer
         arguments["rollout_buffer_kwargs"] = {"group_size": recipe.group_size}
     try:
         if recipe.decay and "learning_rate" in arguments:
             arguments["learning_rate"] = LinearSchedule(arguments["learning_rate"], 0.0, 1.0)
         policy = OrdinalPolicy if recipe.ordinal else "MlpPolicy"
         return algorithm(policy, env, seed=seed, **arguments)
+    except InputError:
+        raise
     except (AssertionError, TypeError, ValueError) as error:  # how the library reports a setting
         raise InputError(f"{recipe.algorithm} refuses these settings: {error}") from error
