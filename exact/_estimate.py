@@ -2,10 +2,12 @@
 
 import math
 import warnings
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from exact import limits
 from exact._gap_estimate import GapEstimate, distinct
 from exact._playing import Episode, Game
 from exact._sampling import (
@@ -20,10 +22,10 @@ from exact._sampling import (
 from exact.engine._lookahead import discounts
 from exact.engine._rules import NoRuleError
 from exact.evaluation import evaluate
-from exact.limits import size_limit
+from exact.policies._unwrapping import take_apart
 from exact.score import Score
 from exact.solution import Solution
-from exact.solver import solve
+from exact.solver import optimum_of, solve
 from exact.visits import Visits
 from inv_envs._model.criteria import Average, Discounted
 from inv_envs._model.model import Model
@@ -160,14 +162,19 @@ def best_score(
 ) -> Score | GapEstimate:
     """The exact score if there is one, and otherwise an estimate.
 
+    A solver that supplies its own losses has listed no states. If there could be more of them than
+    the size limit, listing the policy's is given up a hundred times sooner than `evaluate` would.
+
     Raises:
         TooLargeError: The optimum itself is out of reach.
     """
-    with size_limit(max_size):
-        try:
-            return evaluate(env, policy)
-        except (NoRuleError, TooLargeError):
-            pass  # outside this block, the memory of a half-listed chain is free again
+    with limits.size_limit(max_size):
+        model, limit = take_apart(env).encoding.model, limits.max_size()
+        is_vast = math.prod(field.size for field in model.state_fields) > limit
+        if is_vast and optimum_of(model).losses is not None:
+            limit = max(limit / 100, 1)
+        with suppress(NoRuleError, TooLargeError):
+            return evaluate(env, policy, max_size=limit)
         return estimate_gap(env, policy, episodes, seed)
 
 

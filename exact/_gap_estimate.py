@@ -87,7 +87,7 @@ class GapEstimate:
 
     def summary(self) -> dict[str, float]:
         """What `Score.summary` holds, with the gap's interval and the size of the sample."""
-        return {name: getattr(self, name) for name in _SUMMARY}
+        return {name: getattr(self, name) for name in _SUMMARY} | {"estimated": True}
 
     def __repr__(self) -> str:
         return (

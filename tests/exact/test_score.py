@@ -97,3 +97,39 @@ def test_arrays_respect_the_size_limit():
     size = exact.size("TwoMarket-v0").total
     with pytest.raises(TooLargeError, match="Raise unit"):
         exact.to_arrays("TwoMarket-v0", max_size=10 * size)
+
+
+@pytest.mark.parametrize("discount", [None, 0.7])
+@pytest.mark.parametrize("env_id", ["TwoMarket-v0", "LostSales-v0", "MakeToStockLostSales-v0"])
+def test_a_policys_own_action_is_worth_its_state_value(env_id, discount):
+    env = gym.make(env_id)
+    policy = baselines.make(baselines.names(env)[0], env)
+    score = exact.evaluate(env, policy)
+    seen = score.solution.encoding.observe(score.common.states[:50])
+    assert score.q_value(seen, policy(seen), discount) == pytest.approx(
+        score.state_value(seen, discount), abs=1e-6
+    )
+
+
+def test_the_optimal_policys_q_values_are_the_optimal_ones():
+    best = exact.solve("TwoMarket-v0")
+    score = exact.evaluate("TwoMarket-v0", best.policy)
+    assert score.q_value([12, 90], [12, 100]) == pytest.approx(best.q_value([12, 90], [12, 100]))
+
+
+def test_a_score_does_not_follow_a_policy_that_changes():
+    env, action = gym.make("TwoMarket-v0", horizon=3), [12, 5]
+    score = exact.evaluate(env, lambda obs: action)
+    assert score.state_value([3, 4]) > score.value
+    action[0] = 3
+    for later in (score, pickle.loads(pickle.dumps(score))):
+        with pytest.raises(PolicyError, match="has changed since it was scored"):
+            later.state_value([3, 9])
+        assert later.state_value([3, 0]) == pytest.approx(score.value)
+
+
+def test_a_mistake_reads_in_real_units():
+    worst = exact.evaluate("TwoMarket-v0", lambda obs: [12, 5]).mistakes(1)[0]
+    assert worst[:3] == ((1, 5), (12, 5), (12, 0))
+    assert worst.real["action"] == {"produce": 120, "retain": 50}
+    assert "inventory 50, it chose produce 120, retain 50" in str(pickle.loads(pickle.dumps(worst)))

@@ -44,6 +44,10 @@ MaxSize = Annotated[
 Plot = Annotated[
     Path | None, Option("--plot", metavar="FILE", help="Draw the policy, as .png, .svg or .pdf.")
 ]
+PlotFields = Annotated[
+    str | None,
+    Option("--plot-fields", metavar="A,B", help="One or two state fields for the picture's axes."),
+]
 WithBaselines = Annotated[
     bool, Option("--baselines/--no-baselines", help="Score the baselines too.")
 ]
@@ -81,6 +85,15 @@ def recipe_changes(tuning: Sequence[str] | None, steps: int | None) -> dict[str,
 
     changes = dict(parse_setting(text, "--hyper") for text in tuning or ())
     return changes if steps is None else changes | {"steps": steps}
+
+
+def plot_fields(given: str | None, plot: Path | None) -> list[str] | None:
+    """The names in `--plot-fields`."""
+    from inv_envs import InputError
+
+    if given is not None and plot is None:
+        raise InputError("--plot-fields needs --plot.")
+    return None if given is None else [name.strip() for name in given.split(",")]
 
 
 def check_outputs(plot: Path | None, export: Path | None, overwrite: bool) -> None:

@@ -5,7 +5,7 @@ import math
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 from rich import box
 from rich.console import Console
@@ -15,7 +15,7 @@ from rich.text import Text
 from train.shared.formatting import gap, level, levels, money, percent
 
 if TYPE_CHECKING:
-    from exact import Score
+    from exact import GapEstimate, Score
 
 PIPED_WIDTH = 120
 
@@ -88,15 +88,61 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[Any]], title: str = ""
 SCORE_COLUMNS = (">Value", ">Regret", ">Gap")
 
 
-def score_cells(score: "Score") -> list[str]:
+def score_cells(score: "Score | GapEstimate") -> list[str]:
     """A score under `SCORE_COLUMNS`."""
     scale = score.optimal_value or None
-    return [money(score.value, scale), money(score.regret, scale), percent(score.gap)]
+    shown = percent(score.gap)
+    if not _is_exact(score):
+        shown = f"about {shown} ({_interval(score)})"
+    return [money(score.value, scale), money(score.regret, scale), shown]
 
 
-def print_score(score: "Score", name: str = "policy", mistakes: int = 5) -> None:
+def print_score(score: "Score | GapEstimate", name: str = "policy", mistakes: int = 5) -> None:
     """A score in full: its gap, its costs and levels beside the optimal ones, and its mistakes."""
-    from exact.pictures.levels import optimal_levels
+    if _is_exact(score):
+        _print_exact(score, name)
+    else:
+        _print_estimate(score, name)
+    _print_form(score)
+    _print_stages(score)
+    scale = score.optimal_value or None
+    state, action = score.solution.encoding.state, score.solution.encoding.action
+    worst = [
+        (
+            *(state.show(found.state), action.show(found.action), action.show(found.best_action)),
+            *(money(found.loss, scale), money(found.regret, scale)),
+        )
+        for found in score.mistakes(mistakes)
+    ]
+    if worst:
+        table(["State", "Its action", "Best action", ">Loss", ">Regret"], worst, "Top mistakes")
+
+
+def _is_exact(score: "Score | GapEstimate") -> "TypeGuard[Score]":
+    return not hasattr(score, "standard_error")
+
+
+def _interval(found: Any) -> str:
+    if math.isnan(found.gap):
+        return "regret " + " to ".join(map(money, found.regret_interval))
+    return f"{percent(found.low)} to {percent(found.high)}"
+
+
+def _print_estimate(found: Any, name: str) -> None:
+    scale = found.optimal_value or None
+    rows = [
+        (f"Estimated value of {name}", money(found.value, scale)),
+        ("Optimal value", money(found.optimal_value)),
+        ("Estimated gap", text(gap(found.gap, found.regret, scale), "bold")),
+        (f"{found.confidence:.0%} interval", _interval(found)),
+        ("Acts optimally on", f"{percent(found.optimal_share, 1)} of the decisions seen"),
+        ("Decisions", f"{found.decisions:,}"),
+        ("Episodes", f"{found.episodes:,}"),
+    ]
+    table(["", ""], rows)
+
+
+def _print_exact(score: "Score", name: str) -> None:
     from inv_envs import Average
 
     scale = score.optimal_value or None
@@ -118,80 +164,103 @@ def print_score(score: "Score", name: str = "policy", mistakes: int = 5) -> None
         title = "Expected per unit of time" if is_average else "Expected totals"
         table(["", ">This policy", ">Optimal", ">Difference"], expected, title)
 
-    (learned, optimal, _), stated = score.structure, optimal_levels(score)
+
+def _print_form(score: "Score | GapEstimate") -> None:
+    """The levels and theorems that describe a policy, beside the optimal policy's."""
+    from exact.pictures.levels import optimal_levels
+
+    learned = score.form
+    stated = dict(level_rows(optimal_levels(score)))
     rows = []
-    for title, own in learned.levels.items():
+    for title, own in level_rows(learned.levels):
         mine, best = _aligned(own, stated.get(title, math.nan))
         rows += [(title, "this policy", mine), ("", text("optimal", "dim"), text(best, "dim"))]
     if rows:
         table(["", "", ""], rows, "Levels that fit its visits")
         if "inf" in level(learned.levels):
             say("inf: no level held this policy back in the states that it visits.", "dim")
+    forms = {">This policy": learned}
+    if _is_exact(score):
+        forms[">Optimal"] = score.optimal.form
     obeyed = [
-        (claim, _obeyed(share), _obeyed(optimal.theorems.get(claim, math.nan)))
-        for claim, share in learned.theorems.items()
+        (claim, *(_obeyed(form.theorems.get(claim, math.nan)) for form in forms.values()))
+        for claim in learned.theorems
     ]
     if obeyed:
-        table(["Share of visits on which it", ">This policy", ">Optimal"], obeyed, "Theorems")
-
-    state, action = score.solution.encoding.state, score.solution.encoding.action
-    worst = [
-        (
-            *(state.show(found.state), action.show(found.action), action.show(found.best_action)),
-            *(money(found.loss, scale), money(found.regret, scale)),
-        )
-        for found in score.mistakes(mistakes)
-    ]
-    if worst:
-        table(["State", "Its action", "Best action", ">Loss", ">Regret"], worst, "Top mistakes")
+        table(["Share of visits on which it", *forms], obeyed, "Theorems")
 
 
-def score_document(score: "Score", mistakes: int = 5) -> dict[str, Any]:
+def level_rows(named: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each named level. A few long lists, such as one for each stage, get a row each."""
+    for name, value in named.items():
+        is_nested = isinstance(value, list) and all(isinstance(part, list) for part in value)
+        if is_nested and value and len(value) < len(value[0]):
+            yield from ((f"{name}, row {i}", part) for i, part in enumerate(value, start=1))
+        else:
+            yield name, value
+
+
+def _stages(score: "Score | GapEstimate") -> list[dict[str, Any]]:
+    from exact import regret_by_stage
+
+    return [] if score.solution.optimum.stages is None else regret_by_stage(score).summary()
+
+
+def _print_stages(score: "Score | GapEstimate") -> None:
+    scale, rows = score.optimal_value or None, []
+    for stage in _stages(score):
+        regret = money(stage["regret"], scale)
+        if "low" in stage:
+            regret += f" ({money(stage['low'], scale)} to {money(stage['high'], scale)})"
+        rows.append((stage["stage"], regret, f"{stage['excess']:+z.2f}"))
+    if rows:
+        table([">Stage", ">Regret", ">Mean position less the best"], rows, "Regret by stage")
+
+
+def score_document(score: "Score | GapEstimate", mistakes: int = 5) -> dict[str, Any]:
     """What `print_score` shows, for --json. States and actions are in the paper's units."""
     from exact.pictures.levels import optimal_levels
 
-    encoding, (learned, _, share) = score.solution.encoding, score.structure
-
-    def named(layout: Any, point: Sequence[int]) -> dict[str, Any]:
-        pairs = zip(layout.fields, (point[column] for column in layout.columns), strict=True)
-        return {f.name: f.show(at) if f.labels else float(f.real(at)) for f, at in pairs}
-
-    worst = [
-        {
-            "state": named(encoding.state, found.state),
-            "action": named(encoding.action, found.action),
-            "best_action": named(encoding.action, found.best_action),
-            "loss": found.loss,
-            "regret": found.regret,
-        }
+    content: dict[str, Any] = {
+        **score.summary(),
+        "optimal_share": score.optimal_share,
+        "levels": score.form.levels,
+        "optimal_levels": optimal_levels(score),
+        "theorems": score.form.theorems,
+    }
+    if _is_exact(score):
+        content.update(expected=score.expected, optimal_expected=score.optimal.expected)
+    if stages := _stages(score):
+        content["regret_by_stage"] = stages
+    content["mistakes"] = [
+        {**found.real, "loss": found.loss, "regret": found.regret}
         for found in score.mistakes(mistakes)
     ]
-    return {
-        **score.summary(),
-        "optimal_share": share,
-        "levels": learned.levels,
-        "optimal_levels": optimal_levels(score),
-        "expected": score.expected,
-        "optimal_expected": score.optimal.expected,
-        "theorems": learned.theorems,
-        "mistakes": worst,
-    }
+    return content
 
 
-def report_extraction(score: "Score") -> dict[str, Any] | None:
-    """Print the gap of the paper's rule at the policy's own levels, and return it for --json."""
+def report_extraction(score: "Score | GapEstimate") -> dict[str, Any] | None:
+    """Print the gap of the model's rule at the policy's own levels, and return it for --json."""
     from baselines import extract
+    from baselines.catalogue import catalogue
 
     found = extract(score)
     if found is None:
         return None
-    rule, scale = found.score, score.optimal_value or None
+    source = catalogue(score.solution.model)["from_levels"].source
+    whose = "The paper's" if source == "the paper" else "The"
     rows = [
-        ("This policy", gap(score.gap, score.regret, scale)),
-        ("The paper's rule with its levels", gap(rule.gap, rule.regret, scale)),
+        ("This policy", _gap_in_words(score)),
+        (f"{whose} rule with its levels", _gap_in_words(found.score)),
     ]
-    table(["", ""], rows, "Exact gaps")
-    return {"levels": found.levels, **rule.summary()}
+    table(["", ""], rows, "Exact gaps" if _is_exact(score) and _is_exact(found.score) else "Gaps")
+    return {"levels": found.levels, **found.score.summary()}
+
+
+def _gap_in_words(score: "Score | GapEstimate") -> str:
+    if _is_exact(score):
+        return gap(score.gap, score.regret, score.optimal_value or None)
+    return score_cells(score)[-1]
 
 
 def _obeyed(share: float) -> str:

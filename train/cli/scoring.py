@@ -24,6 +24,7 @@ def solve(
     overwrite: options.Overwrite = False,
     max_size: options.MaxSize = None,
     as_json: options.Json = False,
+    plot_fields: options.PlotFields = None,
 ) -> None:
     """Find the optimum, its structure and every baseline's gap."""
     import exact
@@ -33,6 +34,7 @@ def solve(
         chosen = options.instance(env_id, preset, settings, config)
         env = chosen.make_env()
         options.check_outputs(plot, export, overwrite)
+        fields = options.plot_fields(plot_fields, plot)
 
         best = exact.solve(env)
         document.update(env_id=chosen.env_id, keywords=env.model.keywords(), value=best.value)
@@ -42,7 +44,7 @@ def solve(
         bound = f" (error at most {best.error_bound:.1e})" * (best.error_bound > 0)
         output.say(f"Optimal value: {formatting.money(best.value)}{bound}", "bold")
         if best.structure:
-            rows = [(name, formatting.levels(value)) for name, value in best.structure.items()]
+            rows = [(name, formatting.levels(x)) for name, x in output.level_rows(best.structure)]
             output.table(["", ""], rows, "Optimal policy")
         if with_baselines:
             document["baselines"] = _score_baselines(env)
@@ -54,7 +56,8 @@ def solve(
             output.table(["", ">"], rows, "Bounds and estimates")
 
         if plot:
-            exact.pictures.save(exact.pictures.policy_figure(best), plot, overwrite=overwrite)
+            figure = exact.pictures.policy_figure(best, fields=fields)
+            exact.pictures.save(figure, plot, overwrite=overwrite)
             output.say(f"\nWrote {plot}")
         if export:
             exact.write_table(export, env, best.policy, overwrite=overwrite)
@@ -79,72 +82,136 @@ def evaluate(
     simulate: Annotated[
         bool, Option("--simulate", help="Estimate the value by sampling, and solve nothing.")
     ] = False,
-    episodes: Annotated[int | None, Option(help="For --simulate; 10000 by default.")] = None,
-    seed: Annotated[int | None, Option(help="For --simulate; 0 by default.")] = None,
+    episodes: Annotated[
+        int | None, Option(metavar="N", help="200 for --estimate, and 10000 for --simulate.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Of the episodes; 0 by default.")] = None,
     encoding: options.TextEncoding = None,
     overwrite: options.Overwrite = False,
     max_size: options.MaxSize = None,
     as_json: options.Json = False,
+    estimate: Annotated[
+        bool, Option("--estimate", help="Estimate the gap from a sample of its decisions.")
+    ] = False,
+    decisions: Annotated[
+        int | None, Option(metavar="N", help="For --estimate: the most calls to the policy.")
+    ] = None,
+    steps: Annotated[
+        int | None, Option(metavar="N", help="The length of a sampled episode that never ends.")
+    ] = None,
+    export: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Write the policy as a table.")
+    ] = None,
+    plot_fields: options.PlotFields = None,
 ) -> None:
-    """Score a policy exactly, and show where it loses money."""
+    """Score a policy, and show where it loses money."""
     import exact
-    from inv_envs import InputError, TooLargeError
+    from inv_envs import InputError
     from train.shared.instances import label
     from train.shared.policies import instance_for, load_policy
 
-    sampling = {k: v for k, v in (("episodes", episodes), ("seed", seed)) if v is not None}
-    if sampling and not simulate:
-        raise InputError("--episodes and --seed need --simulate; an exact score samples nothing.")
+    given = {"episodes": episodes, "seed": seed, "steps": steps, "decisions": decisions}
+    sampling: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    if simulate and estimate:
+        raise InputError("Choose --estimate for the gap, or --simulate if the optimum is unknown.")
+    if decisions is not None and not estimate:
+        raise InputError("--decisions needs --estimate.")
+    if sampling and not (simulate or estimate):
+        raise InputError(
+            "--episodes, --seed and --steps need --simulate or --estimate; an exact score samples "
+            "nothing."
+        )
     if simulate and plot:
         raise InputError("--plot draws the policy beside the optimum, so it cannot --simulate.")
-    if plot:
-        exact.pictures.check_path(plot, overwrite=overwrite)
+    options.check_outputs(plot, export, overwrite)
+    fields = options.plot_fields(plot_fields, plot)
 
     with output.document(as_json) as document, exact.size_limit(max_size):
         chosen = instance_for(policy, env_id, preset, settings, config)
         env = chosen.make_env()
         loaded = load_policy(policy, env, encoding=encoding)
+        env = _as_trained(loaded, env)
         document.update(env_id=chosen.env_id, keywords=env.model.keywords(), policy=policy)
         if simulate:
-            estimate = exact.simulate(env, loaded, **sampling)
+            simulated = exact.simulate(env, loaded, **sampling)
             output.say(label(env.model), "bold")
-            document.update(_report_estimate(estimate, policy))
-            return
-        try:
-            score = exact.evaluate(env, loaded)
-        except TooLargeError as error:
-            raise TooLargeError(f"{error} Add --simulate for an estimate.") from None
-        output.say(label(env.model), "bold")
-        output.print_score(score, policy)
-        document.update(output.score_document(score), extracted=output.report_extraction(score))
+            document.update(_report_estimate(simulated, policy))
+        else:
+            score = _score(env, loaded, sampling if estimate else None)
+            output.say(label(env.model), "bold")
+            output.print_score(score, policy)
+            document.update(output.score_document(score), extracted=output.report_extraction(score))
         if plot:
-            figure = exact.pictures.comparison_figure(score, Path(policy).name)
+            figure = exact.pictures.comparison_figure(score, Path(policy).name, fields=fields)
             exact.pictures.save(figure, plot, overwrite=overwrite)
             output.say(f"\nWrote {plot}")
+        if export:
+            exact.write_table(export, env, loaded, overwrite=overwrite)
+            output.say(f"\nWrote {export}")
+
+
+def _as_trained(policy: Any, env: Any) -> Any:
+    """The env, in the encoding that a recurrent agent was trained on."""
+    from exact.policies._fitting import encoding_of
+    from exact.policies.agents import is_recurrent
+    from inv_envs import InventoryEnv
+
+    own = encoding_of(policy, env.model) if is_recurrent(policy) else None
+    if own is None:
+        return env
+    return InventoryEnv(
+        env.model, actions=own.actions, normalize=own.normalize, time_limit=env.time_limit
+    )
+
+
+def _score(env: Any, policy: Any, sampling: dict[str, Any] | None) -> Any:
+    """The exact score or, with `sampling`, an estimate. A refusal names the flag that works."""
+    import exact
+    from exact.engine._rules import NoRuleError
+    from inv_envs import InputError, TooLargeError
+
+    try:
+        exact.solve(env)
+    except TooLargeError as error:
+        raise TooLargeError(f"{error} Add --simulate for an estimate of the value.") from None
+    if sampling is not None:
+        return exact.estimate_gap(env, policy, **sampling)
+    try:
+        return exact.evaluate(env, policy)
+    except (NoRuleError, TooLargeError) as error:
+        flag = "" if "--estimate" in str(error) else " On the command line, add --estimate."
+        raise InputError(f"{error}{flag}") from None
 
 
 def _score_baselines(env: Any) -> dict[str, Any]:
-    """Print each baseline's score. One that is too large to score does not stop the others."""
+    """Print each baseline's score. One that cannot be scored does not stop the others."""
     import baselines
-    import exact
-    from baselines.catalogue import catalogue
+    from baselines.catalogue import catalogue, tune
+    from exact._estimate import best_score
     from inv_envs import ConvergenceError, TooLargeError
+    from train.shared.instances import spelling
 
     entries, scores, rows = catalogue(env.model), {}, []
     for name in baselines.names(env):
         result: dict[str, Any]
+        tuned = {}
         try:
             with warnings.catch_warnings(record=True) as caught:
-                score = exact.evaluate(env, baselines.make(name, env))
+                tuned = tune(name, env)
+                score = best_score(env, baselines.make(name, env, **tuned))
             for warning in caught:  # say which of the baselines is meant
-                warnings.warn(str(warning.message).replace("This policy", name), stacklevel=1)
+                message = str(warning.message).replace("This policy", name)
+                warnings.warn(message if name in message else f"{name}: {message}", stacklevel=1)
             result, cells = score.summary(), output.score_cells(score)
             del score  # its chain can take most of the memory
         except (TooLargeError, ConvergenceError) as error:
             output.complain("Warning", f"{name} was not scored. {error}", "bold yellow")
             result, cells = {"error": str(error)}, ["n/a"] * len(output.SCORE_COLUMNS)
-        scores[name] = {**result, "ours": entries[name].ours}
-        rows.append((name, *cells, "our addition" if entries[name].ours else "the paper"))
+        scores[name] = {**result, "ours": entries[name].ours, "source": entries[name].source}
+        if tuned:
+            scores[name]["options"] = tuned
+        shown = spelling({"kind": name, **tuned}) if tuned else name
+        rows.append((shown, *cells, entries[name].source))
     if rows:
         output.table(["Policy", *output.SCORE_COLUMNS, "From"], rows, "Baselines")
     return scores
