@@ -1,7 +1,7 @@
 """Bounds that cut a model's states short, and the warning when one changes a result.
 
-The papers let stock or a backlog grow without end, while an env needs a finite box. A model lists
-the bounds that this forces on it, and `solve` and `evaluate` check them.
+The papers let stock or a backlog grow without end, while an env needs a finite box. A model marks
+such keywords with `truncates=True`, or its solver lists them. `solve` and `evaluate` check them.
 """
 
 import sys
@@ -17,6 +17,10 @@ MATTERS = 1e-6
 
 class BoundWarning(UserWarning):
     """A bound such as `max_inventory` changes a result, which is exact only with that bound."""
+
+
+class PolicyBoundWarning(BoundWarning):
+    """A policy runs into a bound, which changes its score and perhaps not the optimum."""
 
 
 class Bound(NamedTuple):
@@ -36,10 +40,10 @@ class Bound(NamedTuple):
     wider: Any = None
 
 
-def warn(messages: Iterable[str]) -> None:
+def warn(messages: Iterable[str], category: type[Warning] = BoundWarning) -> None:
     """Issue each message as a `BoundWarning`, from the first caller outside this package."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("exact."):
         frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, BoundWarning, stacklevel=level)
+        warnings.warn(message, category, stacklevel=level)

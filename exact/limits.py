@@ -20,6 +20,9 @@ _max_size: ContextVar[float | None] = ContextVar("max_size", default=None)
 class TooSlowError(TooLargeError, ConvergenceError):
     """An iteration converges too slowly to finish within the size limit."""
 
+    _is_advised = False
+    """Whether the message has the model's remedies yet."""
+
 
 class Size(NamedTuple):
     """What a computation needs: numbers held in memory, and arithmetic operations."""
@@ -65,7 +68,8 @@ def advising(model: Model) -> Iterator[None]:
     try:
         yield
     except TooSlowError as error:
-        if model.size_advice not in str(error):
+        if not error._is_advised:
+            error._is_advised = True
             error.args = (f"{error} {model.size_advice} Or raise max_size.",)
         raise
 

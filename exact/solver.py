@@ -7,6 +7,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
+from exact._truncation import bounds_of, declared_bounds
 from exact.bounds import MATTERS, Bound, warn
 from exact.engine import generic
 from exact.engine._optimum import Optimum
@@ -21,7 +24,7 @@ from inv_envs._model.built_in import is_built_in
 from inv_envs._model.model import Model, derived
 from inv_envs.checks import Choice
 from inv_envs.distributions import Law, Scipy
-from inv_envs.errors import TooLargeError
+from inv_envs.errors import InputError, TooLargeError
 
 _SOLVED: weakref.WeakValueDictionary[int, Model] = weakref.WeakValueDictionary()
 """The models that hold their own optimum, for `forget`."""
@@ -117,29 +120,42 @@ def _has_a_scipy_law(model: Model) -> bool:
 def _bound_warnings(model: Model, optimum: Optimum) -> list[str]:
     """What to say of the bounds that change the optimum. It is worked out once for a model."""
     if _bound_warnings not in model._derived:
-        bounds = [bound for bound in solver_of(model).bounds(model) if bound.wider is not None]
-        model._derived[_bound_warnings] = [
-            f"{bound.keyword} {effect}. Raise it, as in {bound.keyword}={bound.wider}."
-            for bound in bounds
-            if (effect := _effect(model, optimum, bound))
-        ]
+        bounds = [bound for bound in bounds_of(model) if bound.wider is not None]
+        messages = [text for bound in bounds if (text := _effect(model, optimum, [bound]))]
+        # Two bounds can hide each other, as a largest order and a largest stock do.
+        declared = [bound for bound in declared_bounds(model) if bound.wider is not None]
+        if not messages and len(declared) > 1 and (text := _effect(model, optimum, declared)):
+            messages = [text]
+        model._derived[_bound_warnings] = messages
     return model._derived[_bound_warnings]
 
 
-def _effect(model: Model, optimum: Optimum, bound: Bound) -> str | None:
-    """Solve with the bound widened. If that is too large, see whether the optimum meets it."""
+def _effect(model: Model, optimum: Optimum, bounds: list[Bound]) -> str | None:
+    """Solve with the bounds widened. If that cannot be done, see whether the optimum meets them."""
+    wider = {bound.keyword: bound.wider for bound in bounds}
+    subject = " with ".join(wider)
     name = type(model).__name__
-    with suppress(TooLargeError), warnings.catch_warnings(action="ignore"):
-        wide = optimum_of(model.replace(**{bound.keyword: bound.wider}))
+    example = ", ".join(f"{keyword}={value}" for keyword, value in wider.items())
+    verb = "Lower" if all(np.max(value) < 0 for value in wider.values()) else "Raise"
+    remedy = f"{verb} {'it' if len(wider) == 1 else 'them'}, as in {example}."
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            wide = optimum_of(model.replace(**wider))
+    except TooLargeError:
+        reason = f"a roomier instance is too large to check. {remedy}"
+    except InputError as error:
+        reason = f"{example} could not be checked: {error}"
+    else:
         margin = MATTERS * abs(wide.value) + wide.error_bound + optimum.error_bound
         if abs(wide.value - optimum.value) <= margin:
             return None
         return (
-            f"changes the optimum of this {name}: it is {optimum.value:.8g}, and "
-            f"{wide.value:.8g} with more room"
+            f"{subject} changes the optimum of this {name}: it is {optimum.value:.8g}, and "
+            f"{wide.value:.8g} with more room. {remedy}"
         )
     with suppress(TooLargeError):
         chain = explore(model, optimum.rule)
-        if chain.share(occupancy(chain), bound.binds) <= MATTERS:
+        weights = occupancy(chain)
+        if all(chain.share(weights, bound.binds) <= MATTERS for bound in bounds):
             return None
-    return f"may change the optimum of this {name}, and a roomier instance is too large to check"
+    return f"{subject} may change the optimum of this {name}, and {reason}"

@@ -9,7 +9,7 @@ from exact.engine.successors import Successors
 from inv_envs._loops.batch import action_ranges
 from inv_envs._model.model import Model
 from inv_envs.arrays import Floats, Ints
-from inv_envs.jit import compiled
+from inv_envs.jit import NO_ALLOCATION, compiled
 
 _CHECKED = 1_000_000
 """The outcomes on which masked actions are tried: all of a small model's, or else a sample."""
@@ -56,7 +56,7 @@ def better_if_unmasked(walk: Walk, values: Floats, worths: Floats) -> list[int] 
     return states[better[0]].tolist() if len(better) else None
 
 
-@compiled
+@compiled(**NO_ALLOCATION)
 def _count_through(lowest: Ints, highest: Ints, counts: Ints, actions: Ints) -> None:
     """Fill `actions` with every point of each row's range, as an odometer would."""
     place = 0

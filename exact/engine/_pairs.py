@@ -16,7 +16,7 @@ from exact.engine.successors import Successors
 from exact.engine.threads import in_parts
 from exact.limits import Size, check_size
 from inv_envs.arrays import Floats, Ints
-from inv_envs.jit import compiled
+from inv_envs.jit import NO_ALLOCATION, compiled
 
 
 class Stored(NamedTuple):
@@ -145,7 +145,7 @@ def _best_of(firsts: Ints, rewards: Floats, leads_to: Ints, later: Floats) -> tu
     return best, chosen
 
 
-@compiled(nogil=True)
+@compiled(nogil=True, **NO_ALLOCATION)
 def _expect(
     begin: int, end: int, starts: Any, targets: Any, weights: Floats, values: Floats, later: Floats
 ) -> None:
@@ -161,7 +161,7 @@ def _expect(
         later[0, law] = total
 
 
-@compiled(nogil=True)
+@compiled(nogil=True, **NO_ALLOCATION)
 def _choose(
     begin: int, end: int, firsts: Ints, rewards: Floats, leads_to: Any, later: Floats,
     best: Floats, chosen: Ints,

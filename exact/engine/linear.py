@@ -15,7 +15,7 @@ from exact.engine.convergence import Convergence
 from exact.engine.factorising import SMALL, Factors, factorise
 from exact.limits import TooSlowError
 from inv_envs.arrays import Floats, Ints
-from inv_envs.jit import compiled
+from inv_envs.jit import NO_ALLOCATION, compiled
 
 RESIDUAL = 1e-13
 """Linear systems are solved until the residual is this share of the solution."""
@@ -47,8 +47,12 @@ class Equations:
     @cached_property
     def order(self) -> Ints | None:
         """The states, each before all that it leads to; None if the chain can return to one."""
-        order = _topological_order(self.moves.indptr, self.moves.indices)
-        return order if len(order) == self.moves.shape[0] else None
+        count = self.moves.shape[0]
+        if _leads_only_onwards(self.moves):  # as under a clock that ticks at every step
+            return np.arange(count)
+        waiting, order = np.zeros(count, dtype=np.int32), np.empty(count, dtype=np.int64)
+        found = _topological_order(self.moves.indptr, self.moves.indices, waiting, order)
+        return order if found == count else None
 
     @cached_property
     def _factors(self) -> Factors | None:
@@ -57,9 +61,9 @@ class Equations:
     def _solve(self, source: Floats, guess: Floats, backwards: bool) -> Floats:
         moves = self.moves
         if self.order is not None:
-            return _substitute(
-                moves.indptr, moves.indices, moves.data, self.order, source, backwards
-            )
+            x = source.copy()
+            _substitute(moves.indptr, moves.indices, moves.data, self.order, x, backwards)
+            return x
         iteration = Iteration(moves, source, guess, backwards)
         if suits_krylov(moves) and not vars(self).get("_factors") and iteration.krylov(3):
             return iteration.best
@@ -152,6 +156,12 @@ class Iteration:
         return x
 
 
+def _leads_only_onwards(moves: sparse.csr_array) -> bool:
+    """Whether each state leads only to states with higher numbers."""
+    rows = np.flatnonzero(np.diff(moves.indptr))
+    return bool((np.minimum.reduceat(moves.indices[: moves.nnz], moves.indptr[rows]) > rows).all())
+
+
 def _total(x: Floats) -> float:
     return float(np.abs(x).sum())
 
@@ -160,13 +170,12 @@ def _largest(x: Floats) -> float:
     return float(np.abs(x).max())
 
 
-@compiled
-def _topological_order(starts: Ints, targets: Ints) -> Ints:
-    """Kahn's algorithm. It leaves out the states on or after a cycle."""
-    waiting = np.zeros(len(starts) - 1, dtype=np.int32)
+@compiled(**NO_ALLOCATION)
+def _topological_order(starts: Ints, targets: Ints, waiting: Ints, order: Ints) -> int:
+    """Kahn's algorithm. It counts the states put in `order`: all but those on or after a cycle."""
     for target in targets:
         waiting[target] += 1
-    order, done, found = np.empty(len(waiting), dtype=np.int64), 0, 0
+    done = found = 0
     for state in range(len(waiting)):
         if waiting[state] == 0:
             order[found] = state
@@ -178,14 +187,14 @@ def _topological_order(starts: Ints, targets: Ints) -> Ints:
                 order[found] = targets[k]
                 found += 1
         done += 1
-    return order[:found]
+    return found
 
 
-@compiled
+@compiled(**NO_ALLOCATION)
 def _substitute(
-    starts: Ints, targets: Ints, weights: Floats, order: Ints, source: Floats, backwards: bool
-) -> Floats:
-    x = source.copy()
+    starts: Ints, targets: Ints, weights: Floats, order: Ints, x: Floats, backwards: bool
+) -> None:
+    """Turn `x` from the source into the solution."""
     for place in range(len(order)):
         state = order[len(order) - 1 - place if backwards else place]
         for k in range(starts[state], starts[state + 1]):
@@ -193,4 +202,3 @@ def _substitute(
                 x[state] += weights[k] * x[targets[k]]
             else:
                 x[targets[k]] += weights[k] * x[state]
-    return x

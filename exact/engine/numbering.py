@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from inv_envs.arrays import Ints
-from inv_envs.jit import compiled, jitable
+from inv_envs.jit import NO_ALLOCATION, compiled, jitable
 
 
 class Numbering:
@@ -72,7 +72,7 @@ def scramble(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@compiled(nogil=True)
+@compiled(nogil=True, **NO_ALLOCATION)
 def _look_up(
     slots: Any, known: Ints, count: int, span: int, keys: Ints, add: bool, numbers: Ints
 ) -> int:

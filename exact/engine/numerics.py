@@ -11,7 +11,7 @@ import numpy as np
 from exact.engine.convergence import MAX_ROUNDS, Convergence
 from inv_envs.arrays import Floats, Ints
 from inv_envs.errors import ConvergenceError
-from inv_envs.jit import compiled, jitable
+from inv_envs.jit import NO_ALLOCATION, compiled, jitable
 
 TIE = 1e-9
 """Probabilities and other pure numbers this close are equal. For money, use `tie_margin`."""
@@ -59,14 +59,21 @@ def suffix_max(values: Floats, scale: float = 0.0) -> tuple[Floats, Ints]:
     return best, where
 
 
-@compiled
 def window_max(values: Floats, reach: int, scale: float = 0.0) -> tuple[Floats, Ints]:
     """For each i, the maximum of `values[i : i + reach + 1]` and its smallest index.
 
     A queue of candidates keeps the time linear, whatever the reach.
     """
     best, where = np.empty(len(values)), np.empty(len(values), dtype=np.int64)
-    queue, head, tail = np.empty(len(values), dtype=np.int64), 0, 0
+    _fill_window_max(values, reach, scale, best, where, np.empty_like(where))
+    return best, where
+
+
+@compiled(**NO_ALLOCATION)
+def _fill_window_max(
+    values: Floats, reach: int, scale: float, best: Floats, where: Ints, queue: Ints
+) -> None:
+    head = tail = 0
     for i in range(len(values) - 1, -1, -1):
         while tail > head and values[queue[tail - 1]] <= values[i]:
             tail -= 1
@@ -79,7 +86,6 @@ def window_max(values: Floats, reach: int, scale: float = 0.0) -> tuple[Floats, 
         while chosen + 1 < tail and values[queue[chosen + 1]] >= tied:
             chosen += 1
         where[i] = queue[chosen]
-    return best, where
 
 
 class FixedPoint(NamedTuple):

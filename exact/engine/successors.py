@@ -103,7 +103,7 @@ class _Stepper:
                 f"The noise has too many outcomes to enumerate. {model.size_advice}"
             )
         self.widest = int(np.diff(self._code.noise.first).max())
-        self._chunk = max(chunk // self.widest, 1)
+        self.chunk = max(chunk // self.widest, 1)
         self._clock = -1 if model.clock is None else model.clock
         self._discount = float(model.criterion.discount)
 
@@ -117,13 +117,13 @@ class _Stepper:
         states, owners, actions = (np.require(x, np.int64, "CW") for x in (states, owners, actions))
 
         def task(begin: int) -> _T:
-            part = slice(begin, begin + self._chunk)
+            part = slice(begin, begin + self.chunk)
             return then(*self._step(states, owners[part], actions[part]))
 
-        if len(owners) > self._chunk:
+        if len(owners) > self.chunk:
             self._step(states, owners[:0], actions[:0])  # compile once, and not in each thread
         work = 0 if self._code.runs_as_python else 20 * len(owners) * self.widest
-        return _in_order(task, range(0, len(owners), self._chunk), work)
+        return _in_order(task, range(0, len(owners), self.chunk), work)
 
     def _step(self, states: Ints, owners: Ints, actions: Ints) -> tuple[Successors, Ints]:
         box, code = self.box, self._code
