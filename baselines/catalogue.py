@@ -5,15 +5,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from baselines._tuning import Ranges, best_options, ranges_of
-from exact._wrappers.unwrapping import model_of, unwrap
-from exact.engine._rules import Rule
+from exact.engine._rules import Lottery, Rule
 from exact.limits import check_size
+from exact.policies._unwrapping import model_of, unwrap
 from exact.policies.policy import Policy
 from exact.solver import size
 from inv_envs._model.attachments import Attachments
 from inv_envs._model.model import Model
-from inv_envs.errors import InputError, unknown
+from inv_envs.arrays import Ints
+from inv_envs.errors import InputError, PolicyError, unknown
 
 Builder = TypeVar("Builder", bound=Callable[..., Rule])
 
@@ -28,6 +31,7 @@ class Baseline(NamedTuple):
     solves: bool = False
     proven: Callable[[Any], bool] = lambda model: False
     ranges: Ranges | None = None
+    extracts: Callable[[Any], bool] = lambda model: True
 
     @property
     def source(self) -> str:
@@ -56,6 +60,7 @@ def baseline(
     solves: bool = False,
     proven: Callable[[Any], bool] = lambda model: False,
     ranges: Ranges | None = None,
+    extracts: Callable[[Any], bool] = lambda model: True,
 ) -> Callable[[Builder], Builder]:
     """Describe a builder, `name(model, **options) -> Rule`, before it goes to `register`.
 
@@ -66,10 +71,12 @@ def baseline(
         proven: For `from_levels`: whether the paper proves its form optimal for an instance.
         ranges: The settings to try for each option, as in `{"level": range(20)}`, or a function
             of the model that returns them. `tune` then finds the options that are not given.
+        extracts: For `from_levels`: whether a good policy could be near its form on an instance.
+            If not, `extract` offers no rule.
     """
 
     def mark(build: Builder) -> Builder:
-        entry = Baseline(build, ours, applies, needs, solves, proven, ranges)
+        entry = Baseline(build, ours, applies, needs, solves, proven, ranges, extracts)
         build.baseline = entry  # type: ignore[attr-defined]
         return build
 
@@ -162,7 +169,7 @@ def make(name: str, env: Any, **options: Any) -> Policy:
     entry = catalogue(model)[name]
     if entry.solves:
         check_size(model, size(model))
-    return Policy(encoding, entry.build(model, **options), name)
+    return Policy(encoding, _rule(entry, model, **options), name)
 
 
 def tune(name: str, env: Any, /, **options: Any) -> dict[str, Any]:
@@ -203,4 +210,36 @@ def tune(name: str, env: Any, /, **options: Any) -> dict[str, Any]:
     free = {key: settings for key, settings in ranges.items() if key not in given}
     if not free:
         return given
-    return given | best_options(name, model, partial(entry.build, model, **given), free)
+    return given | best_options(name, model, partial(_rule, entry, model, **given), free)
+
+
+def _rule(entry: Baseline, model: Model, /, **options: Any) -> Rule:
+    """A baseline's rule. A user's is checked, since no transition need accept a stray action."""
+    rule = entry.build(model, **options)
+    if entry.source != "user-defined":
+        return rule
+    if not callable(rule):
+        raise PolicyError(f"A baseline must return a function of the states, not {rule!r}.")
+    return partial(_within_fields, model, rule)
+
+
+def _within_fields(model: Model, rule: Rule, states: Ints) -> Ints | Lottery:
+    answer, fields = rule(states), model.action_fields
+    if isinstance(answer, Lottery):
+        return answer
+    actions = np.asarray(answer)
+    if actions.size != len(states) * len(fields) or actions.shape[:1] != (len(states),):
+        raise PolicyError(
+            f"A baseline's rule must return one row of {len(fields)} for each of the "
+            f"{len(states)} states, and not an array of shape {actions.shape}."
+        )
+    actions = actions.reshape(len(states), len(fields))
+    for column, field in zip(actions.T, fields, strict=True):
+        is_valid = (field.low <= column) & (column <= field.high) & (column % 1 == 0)
+        if not is_valid.all():
+            raise PolicyError(
+                f"A baseline's rule gives {field.name}={column[~is_valid][0]} in the state "
+                f"{states[~is_valid][0].tolist()}. Round it, and clip it to "
+                f"{field.low}..{field.high}."
+            )
+    return actions.astype(np.int64)

@@ -10,10 +10,10 @@ import numpy as np
 
 import exact
 from baselines.catalogue import make, names, tune
-from exact._wrappers.unwrapping import unwrap
+from exact._adapting import as_rule
 from exact.engine._rules import Lottery
 from exact.pictures.curves import Panel, curves_figure
-from exact.policies.functions import as_rule
+from exact.policies._unwrapping import unwrap
 from exact.progress import progress
 from inv_envs import Field, InventoryEnv, Model
 from inv_envs._encoding.encoding import Encoding

@@ -1,6 +1,8 @@
 """Distributions as users give them: `{"kind": ...}` dictionaries or scipy.stats laws."""
 
+import copy
 import dataclasses
+import difflib
 import math
 import os
 import sys
@@ -261,11 +263,10 @@ class Scipy(Distribution):
     @cached_property
     def _identity(self) -> Any:
         """What stays the same when a law is built twice, or comes back from another process."""
-        family = getattr(self.law, "dist", None)
-        if family is None or type(_named(family)) is not type(family):
-            return self.law
+        if not _is_named_law(self.law):
+            return self.law, *self.moments()  # it may have been edited since it was last seen
         given = [*enumerate(self.law.args), *sorted(self.law.kwds.items())]
-        return family.name, *((key, *np.ravel(value).tolist()) for key, value in given)
+        return self.law.dist.name, *((key, *np.ravel(value).tolist()) for key, value in given)
 
     @property
     def discrete(self) -> bool:  # type: ignore[override]
@@ -314,7 +315,7 @@ class Law(Check):
         if isinstance(value, Mapping) and "kind" in value:
             law = _from_dictionary(name, value)
         elif _is_scipy_law(value):
-            law = Scipy(value)
+            law = Scipy(copy.deepcopy(value) if _is_named_law(value) else value)
         else:
             is_data = is_list(value) or isinstance(value, np.number)
             hint = _FROM_DATA if is_data else _FROM_FILE if isinstance(value, _PATH) else ""
@@ -343,6 +344,12 @@ def _is_scipy_law(value: Any) -> bool:
     return hasattr(value, "sf") and (hasattr(value, "dist") or is_whole)
 
 
+def _is_named_law(law: Any) -> bool:
+    """Whether a law is one of scipy's own families, which its name and arguments then describe."""
+    family = getattr(law, "dist", None)
+    return family is not None and type(_named(family)) is type(family)
+
+
 def _named(family: Any) -> Any:
     """The member of scipy.stats that has this family's name, if there is one."""
     return getattr(sys.modules.get("scipy.stats"), str(getattr(family, "name", "")), None)
@@ -351,8 +358,10 @@ def _named(family: Any) -> Any:
 def _from_dictionary(name: str, given: Mapping[str, Any]) -> Distribution:
     kinds = [*KINDS, "sales"]
     if not isinstance(given["kind"], str) or given["kind"] not in kinds:
+        near = difflib.get_close_matches(str(given["kind"]).lower(), kinds, n=1, cutoff=0.8)
+        guess = f" Did you mean {near[0]!r}?" if near else ""
         raise InputError(
-            f"Unknown kind of {name} {given['kind']!r}. Choose from: {', '.join(kinds)}."
+            f"Unknown kind of {name} {given['kind']!r}.{guess} Choose from: {', '.join(kinds)}."
         )
     if given["kind"] == "sales":
         given = _read_sales(name, given)

@@ -1,5 +1,6 @@
 """BackorderRationing-v0: the thesis's heuristic and algorithm, and simple rules."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from exact.models.backorder_rationing import algorithms, critical_levels, solve,
 from exact.models.backorder_rationing.solver import follow
 from inv_envs.arrays import Floats, Ints
 from inv_envs.checks import is_list
+from inv_envs.errors import InputError
 from inv_envs.models.backorder_rationing import BackorderRationing
 
 
@@ -67,9 +69,15 @@ def never_order(model: BackorderRationing) -> Rule:
     proven=lambda model: (
         algorithms.is_basic(model) if model.high_backlog_allowed else algorithms.is_nds(model)
     ),
+    extracts=algorithms.is_basic,  # otherwise a good order need not clear the backlog at all
 )
 def from_levels(
-    model: BackorderRationing, *, reorder_points: Any, order_up_to: Any, critical_level: Any = None
+    model: BackorderRationing,
+    *,
+    reorder_points: Any,
+    order_up_to: Any,
+    critical_level: Any = None,
+    served: Any = None,
 ) -> Rule:
     """Theorem 2.1's form: at a reorder point, clear every backlog and stock up to one level.
 
@@ -83,6 +91,8 @@ def from_levels(
         critical_level: The stock that class 2 cannot have between orders. No one level is optimal
             in general. By default the amounts served are the best ones for these orders, which
             takes a backward induction over the model.
+        served: For each period, a list of `[inventory, backlog, units]`: what to serve between
+            orders in those states. It comes before `critical_level`.
     """
     periods = np.arange(model.horizon)
     rows = [_by_backlog(*row) for row in given.by_period(model, "reorder_points", reorder_points)]
@@ -92,7 +102,21 @@ def from_levels(
     up_to = np.rint(given.in_steps(model, "order_up_to", order_up_to, 0)).take(periods, mode="clip")
     critical = np.rint(given.in_steps(model, "critical_level", critical_level, np.nan))
     critical = critical.take(periods, mode="clip")
-    return follow(model, points, up_to, None if np.isnan(critical).all() else critical).rule
+    withheld = None if np.isnan(critical).all() else critical
+    amounts = None if served is None else _amounts(model, served)
+    return follow(model, points, up_to, withheld, amounts).rule
+
+
+def _amounts(model: BackorderRationing, served: Any) -> list[Ints]:
+    with contextlib.suppress(TypeError, ValueError):
+        tables = [np.array(rows, dtype=float).reshape(len(rows), 3) for rows in served]
+        is_whole = all(((table >= 0) & (table % 1 == 0)).all() for table in tables)
+        if is_whole and len(tables) == model.horizon:
+            return [table.astype(np.int64) for table in tables]
+    raise InputError(
+        f"served must hold, for each of the {model.horizon} periods, a list of "
+        "[inventory, backlog, units] in whole numbers >= 0."
+    )
 
 
 def _by_backlog(name: str, row: Any) -> Floats:

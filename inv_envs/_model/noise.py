@@ -1,7 +1,6 @@
 """Randomness on the integer lattice: what a step draws, and where an episode starts."""
 
 import contextlib
-import functools
 import math
 from bisect import bisect_right
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from inv_envs._model.recent_laws import keep_recent_laws
 from inv_envs.arrays import Floats, Ints, Point
 from inv_envs.checks import one_line
 from inv_envs.distributions import Distribution
@@ -188,7 +188,7 @@ class Lattice(Noise):
         return (self.invert(rng.random()),)
 
 
-@functools.lru_cache(maxsize=4096)
+@keep_recent_laws
 def on_lattice(
     law: Distribution, unit: float = 1.0, *, shift: float = 0.0, signed: bool = False
 ) -> Lattice:

@@ -96,3 +96,26 @@ def test_the_command_gives_rows_a_table_and_a_picture(tmp_path, capsys):
     assert main(command) == 2  # the files exist
     for over in ("holding_cost", "holding_cost=5:1:1", "holding_cost=1:2:0", "holding_cost=-1"):
         assert main(["vary", "TwoMarket-v0", "--over", over]) == 2
+
+
+def test_a_plain_function_is_never_handed_another_lattice():
+    env = gym.make("TwoMarket-v0", horizon=3)
+
+    def scored(over):
+        found = baselines.vary(env, over, policy=lambda obs: [12, 5], with_baselines=False)
+        return found.rows[0]["policy"]
+
+    assert "units are not those" in scored({"unit": [5]})["error"]
+    smaller = gym.make("TwoMarket-v0", horizon=3, capacity=100)
+    clipped = exact.evaluate(smaller, lambda obs: [10, 5])
+    assert scored({"capacity": [100]})["value"] == pytest.approx(clipped.value)
+
+
+def test_a_plain_function_may_know_states_that_its_own_instance_lacks():
+    def base_stock(obs):
+        return max(10 - obs.sum(), 0)
+
+    env = gym.make("LostSales-v0", lead_time=1)
+    found = baselines.vary(env, {"lead_time": [2]}, policy=base_stock, with_baselines=False)
+    direct = exact.evaluate(gym.make("LostSales-v0", lead_time=2), base_stock)
+    assert found.rows[0]["policy"]["value"] == direct.value

@@ -19,7 +19,7 @@ _COUNTED = (*_STYLES, "skipped")
 def reproduce(
     env_id: options.EnvId = None,
     full: Annotated[
-        bool, typer.Option("--full", help="Also run the factorial studies, which take minutes.")
+        bool, typer.Option("--full", help="Also run the studies and large solves, for minutes.")
     ] = False,
     as_json: options.Json = False,
     figures: Annotated[

@@ -13,6 +13,7 @@ import numpy as np
 
 import baselines
 import exact
+from inv_envs._model.built_in import built_in_name
 from inv_envs._model.model import Model
 from inv_envs.errors import CoarseLatticeWarning, InvEnvsError
 from inv_envs.registry import make_model, model_class
@@ -135,7 +136,7 @@ def _last_digit(record: Record) -> float:
 
 def _module(env_id: str) -> ModuleType | None:
     """The file beside a built-in model's records, if its paper prints any."""
-    folder, _, name = model_class(env_id).__module__.rpartition(".")
+    name = built_in_name(model_class(env_id))
     path = f"train.reproduce.models.{name}"
-    exists = folder == "inv_envs.models" and importlib.util.find_spec(path) is not None
+    exists = name is not None and importlib.util.find_spec(path) is not None
     return importlib.import_module(path) if exists else None

@@ -86,7 +86,11 @@ def solve(model: BackorderRationing, ration: bool = True) -> Optimum:
 
 
 def follow(
-    model: BackorderRationing, reorder_points: list[Floats], up_to: Floats, critical: Floats | None
+    model: BackorderRationing,
+    reorder_points: list[Floats],
+    up_to: Floats,
+    critical: Floats | None,
+    served: list[Ints] | None = None,
 ) -> Optimum:
     """The policy and value of Theorem 2.1's orders, for two classes and no lead time.
 
@@ -96,6 +100,7 @@ def follow(
         up_to: For each period, the stock that an order leaves after clearing every backlog.
         critical: For each period, the stock that is withheld between orders. With None, the amounts
             that are best for these orders are served.
+        served: For each period, rows of an inventory, a backlog, and what to serve there instead.
     """
 
     def decide(grid: Grid, later: Floats, period: int) -> Stage:
@@ -109,6 +114,11 @@ def follow(
             rationed = _serve(ending, zero, True)[1]
         else:
             rationed = np.clip(inventory - max(critical[period], 0), 0, backlog).astype(np.int32)
+        if served is not None:
+            stocks, waiting, amounts = served[period].T
+            kept = (stocks > 0) & (stocks <= model.max_stock) & (waiting < backlog.size)
+            amounts = np.minimum(amounts, np.minimum(stocks, waiting))
+            rationed[zero + stocks[kept], waiting[kept], 0] = amounts[kept]
         serve = np.where(chosen > 0, np.clip(inventory + order, 0, backlog), rationed)
         left = ending[zero + inventory + order - serve, backlog - serve, 0]
         costs = left + model.setup_cost * (order > 0) + model.unit_cost * order

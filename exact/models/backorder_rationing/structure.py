@@ -56,7 +56,7 @@ def recover(model: BackorderRationing, visits: Visits) -> Form:
     rations = (servable > 0) & (~orders | bool(model.lead_time))
     may_wait = model.high_backlog_allowed | (inventory >= booked)
 
-    points, up_to, critical = [], [], []
+    points, up_to, critical, amounts = [], [], [], []
     one_level, monotone = np.full((2, len(orders)), math.nan)
     for period in range(model.horizon):
         now = periods_left == model.horizon - period
@@ -66,6 +66,7 @@ def recover(model: BackorderRationing, visits: Visits) -> Form:
         up_to.append(level)
         rows = now & rations
         critical.append(_fit_critical(visits[rows], served[rows], servable[rows]))
+        amounts.append(_usual_amounts(visits[rows], served[rows]))
         if (rows := now & may_wait).any():
             monotone[rows] = _is_monotone(visits.states[rows], orders[rows])
 
@@ -76,7 +77,7 @@ def recover(model: BackorderRationing, visits: Visits) -> Form:
         theorems["an order clears every backlog (Theorem 2.1)"] = visits.share(clears, tested)
         theorems["orders up to one level (Theorem 2.1)"] = visits.share(one_level)
     levels = {"order_up_to": up_to, "critical_level": critical, "reorder_points": points}
-    return Form(levels, theorems)
+    return Form(levels, theorems, {"served": amounts})
 
 
 def _fit_reorder_points(
@@ -100,6 +101,14 @@ def _fit_reorder_points(
 def _fit_critical(visits: Visits, served: Ints, servable: Ints) -> float:
     inventory = visits.states[:, 1]
     return fit_target(visits, inventory - served, inventory - servable, inventory, 0)[0]
+
+
+def _usual_amounts(visits: Visits, served: Ints) -> list[list[int]]:
+    """Each inventory and backlog that is visited, with the mean amount served there."""
+    cells, which = np.unique(visits.states[:, 1:3], axis=0, return_inverse=True)
+    which = which.ravel()
+    means = np.bincount(which, visits.weights * served) / np.bincount(which, visits.weights)
+    return np.column_stack([cells, np.rint(means).astype(int)]).tolist()
 
 
 def _is_monotone(states: Ints, orders: Bools) -> Floats:

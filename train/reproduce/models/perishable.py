@@ -1,0 +1,37 @@
+"""The returns of De Moor et al. (2022) and Farrington et al. (2025), on their 32 instances.
+
+Neither paper was opened. The figures are Farrington's Table 3, as the GitHub repository
+`NimaMan/invman` transcribes it. Each is a simulated mean, whose exact expectation is found here.
+"""
+
+import baselines
+import exact
+from exact.engine._rules import Rule
+from exact.engine.chain import explore
+from inv_envs.models.perishable import Perishable
+from train.reproduce.records import Record
+
+WARM_UP = 100
+COUNTED = 365
+LEVELS = range(16)
+"""The base-stock levels to try. The best one is never above 10."""
+
+
+def compute(record: Record) -> float:
+    model = record.model()
+    if record.quantity == "return:optimal":
+        return expected_return(model, exact.solve(model).optimum.rule)
+    # The best level for this return need not be the best one from an empty shop.
+    policies = (baselines.make("base_stock", model, level=level) for level in LEVELS)
+    return max(expected_return(model, policy.rule) for policy in policies)
+
+
+def expected_return(model: Perishable, rule: Rule) -> float:
+    """The discounted rewards of the periods that follow the warm-up."""
+    chain = explore(model, rule)
+    chooser, chances, total = chain.chooser(), chain.start, 0.0
+    for period in range(WARM_UP + COUNTED):
+        if period >= WARM_UP:
+            total += chances @ chain.rewards
+        chances = chances @ chooser @ chain.afterstates  # which discounts them too
+    return total / model.discount**WARM_UP
