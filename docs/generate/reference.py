@@ -5,6 +5,8 @@ import inspect
 from collections import Counter
 from pathlib import Path
 
+import gymnasium as gym
+
 import inv_envs
 from docs.generate.markdown import DOCS, code, prose, table
 from inv_envs._model.story import story
@@ -24,6 +26,9 @@ TOUCHES_THE_OPTIMUM = {
     "RandomDeals-v0": "Yes, its value",
     "MakeToStockLostSales-v0": "Yes, its saving over no rationing",
     "MakeToStockBackorders-v0": "Yes, its value and levels",
+    "SerialChain-v0": "Yes, its value and levels",
+    "Perishable-v0": "Yes, its value",
+    "DualSourcing-v0": "Yes, its value",
 }
 """The other papers print figures of their own policies only."""
 
@@ -51,10 +56,8 @@ def gallery() -> str:
     entries = []
     for env_id in BUILT_IN:
         model, page = inv_envs.make_model(env_id), f"envs/{env_id}.md"
-        actions = ", ".join(code(field.name) for field in model.action_fields if field.present)
         entries.append(
-            f"## [{env_id}]({page})\n\n{story(model).summary} The actions are {actions}, and the "
-            f"criterion is the {model.criterion}.\n\n"
+            f"## [{env_id}]({page})\n\n{story(model).summary}\n\n"
             f"[![The optimal policy of {env_id}](images/{env_id}.png)]({page})\n"
         )
     return "\n".join(entries)
@@ -67,6 +70,7 @@ def families() -> str:
             ", ".join(f"`{path}` {low:g} to {high:g}" for path, (low, high) in ranges.items()),
         )
         for env_id in BUILT_IN
+        if env_id.replace("-v", "Family-v") in gym.registry
         for ranges in [inv_envs.family(env_id).ranges]
     ]
     return table(["Id", "What varies"], rows)

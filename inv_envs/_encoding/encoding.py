@@ -16,8 +16,11 @@ from inv_envs.errors import InputError, TooLargeError
 
 ACTION_ENCODINGS = ("discrete", "continuous", "flat")
 
-MAX_EDGES = 50_000
+MAX_EDGES = 60_000
 """A continuous action with more values than this is computed, and not looked up among its edges."""
+
+_LONGEST_MASK = 2**30
+_NOT_FLAT = 'Use actions="discrete", or shrink the instance.'
 
 
 class Layout:
@@ -101,7 +104,7 @@ class Encoding:
             return spaces.Box(-1.0, 1.0, (len(sizes),), dtype=np.float32)
         if self.actions == "flat":
             if math.prod(sizes) >= 2**63:
-                raise TooLargeError('There are too many actions for actions="flat". Raise unit.')
+                raise TooLargeError(f'There are too many actions for actions="flat". {_NOT_FLAT}')
             return spaces.Discrete(math.prod(sizes))
         if len(sizes) == 1:
             return spaces.Discrete(sizes[0], start=low[0])
@@ -179,9 +182,11 @@ class Encoding:
         return np.array((lowest, highest)).take(self.action.columns, axis=2) - self.action.low
 
     def require_masks(self) -> None:
-        """Raise `InputError` if the actions are continuous, and so have no masks."""
+        """Raise `InputError` if the actions are continuous, or too many for a mask."""
         if self.actions == "continuous":
             raise InputError('Action masks need actions="discrete" or actions="flat".')
+        if self.actions == "flat" and self.mask_length > _LONGEST_MASK:
+            raise TooLargeError(f"A flat mask would have {self.mask_length:,} entries. {_NOT_FLAT}")
 
     @cached_property
     def mask_length(self) -> int:

@@ -4,14 +4,15 @@ NumPy takes about a microsecond for each operation, and a whole step should take
 """
 
 import math
+import struct
 from bisect import bisect_right
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import lru_cache
 from operator import index
 from typing import Any
 
 import numpy as np
-from numpy import array, ndarray
+from numpy import array, empty, ndarray
 
 from inv_envs._checking.checking import stepper
 from inv_envs._encoding.encoding import Encoding
@@ -41,7 +42,7 @@ class ScalarEncoding:
         self._encoding, self._model = encoding, encoding.model
         state, action = encoding.state, encoding.action
 
-        self.observe: Callable[[Point], np.ndarray] = partial(array, dtype=_INT64)
+        self.observe: Callable[[Point], np.ndarray] = _as_array(state.width)
         if encoding.normalize:
             self._lookup = Lookup.of(self._model)
             self.observe = self._features
@@ -148,6 +149,18 @@ class ScalarEncoding:
             mask[start + span.start : start + min(span.stop, size)] = True
             start += size
         return mask
+
+
+def _as_array(length: int) -> Callable[[Point], np.ndarray]:
+    """Does what `np.array` does to a state, and sooner the longer it is."""
+    write = struct.Struct(f"{length}q").pack_into
+
+    def as_array(state: Point) -> np.ndarray:
+        observation = empty(length, _INT64)
+        write(observation, 0, *state)
+        return observation
+
+    return as_array
 
 
 def _as_list(action: Any) -> list[Any]:

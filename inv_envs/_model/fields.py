@@ -1,6 +1,7 @@
 """The named integer components of a state or an action."""
 
 import dataclasses
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,6 +53,12 @@ class Field:
                 f'A Field needs a name and two finite bounds, as in Field("stock", 0, 20), but '
                 f"{self.name!r} has low={self.low!r} and high={self.high!r}."
             ) from None
+        if (low, high) != (self.low, self.high):
+            warnings.warn(
+                f"A Field's bounds count whole steps, so {self.name} is taken to run from {low} to "
+                f"{high}, and not from {self.low} to {self.high}. Round them, or give it a unit.",
+                stacklevel=3,
+            )
         object.__setattr__(self, "low", low)
         object.__setattr__(self, "high", high)
         if max(-self.low, self.high) >= 2**62:

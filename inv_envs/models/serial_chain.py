@@ -192,7 +192,7 @@ class SerialChain(Model):
         ]
         pipelines = [
             self._quantity(
-                f"to_{stage}_due_{wait}", f"In stage {stage}'s stock in {wait} period(s).", stage
+                f"to_{stage}_due_{wait}", f"Joins stage {stage}'s stock in {wait} period(s).", stage
             )
             for stage, lead_time in enumerate(self.lead_times, start=1)
             for wait in range(1, lead_time)
@@ -262,20 +262,21 @@ class SerialChain(Model):
         starts = self.pipeline_starts
         costs = self.holding_costs
         top = len(action) - 1
-        asked = editable(action)
 
         after = editable(state)
         after[0] -= 1
         leaving = demand
         on_hand = in_transit = 0
         holding = transit = 0.0
-        for j in range(top + 1):  # stage j + 1, from the shop upwards
+        for j, asked in enumerate(action):  # stage j + 1, from the shop upwards
             available = after[2 + j] if j < top else room
-            shipped = asked[j] if asked[j] < available else available
+            shipped = asked if asked < available else available
 
             arriving = shipped
             travelling = 0
-            for slot in range(starts[j + 1] - 1, starts[j] - 1, -1):  # each moves one slot on
+            first, slot = starts[j], starts[j + 1]
+            while slot > first:  # each shipment moves one slot on, and the first arrives
+                slot -= 1
                 travelling += arriving
                 after[slot], arriving = arriving, after[slot]
             stock = after[1 + j] = after[1 + j] + arriving - leaving

@@ -107,3 +107,9 @@ def test_oversized_instances_are_refused_before_anything_large_is_allocated():
     refusals = [json.loads(line) for line in ran.stdout.splitlines()]
     assert {env_id for env_id, _ in refusals} == set(inv_envs.models.BUILT_IN)
     assert all("its size is" in message for _, message in refusals)
+
+
+def test_a_fields_bound_is_not_cut_in_silence(recwarn):
+    assert inv_envs.Field("stock", 0, 7.0).high == 7 and not recwarn
+    with pytest.warns(UserWarning, match="from 0 to 7, and not from 0 to 7.5"):
+        inv_envs.Field("stock", 0, 7.5)

@@ -37,7 +37,8 @@ def reachable_states(model):
 @given(data=st.data())
 def test_fast_solver_equals_the_generic_one(env_id, data):
     model = inv_envs.make_model(env_id, **data.draw(MODULES[env_id].tiny()))
-    fast, generic = exact.solve(model), exact.solve(model, method="generic")
+    fast = exact.solve(model)
+    generic = exact.solve(model, method="generic", max_size=1e10)  # few of the states are reached
     assert fast.value == close(generic.value)
     assert exact.evaluate(model, fast.policy).value == close(fast.value)
 

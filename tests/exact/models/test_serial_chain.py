@@ -55,7 +55,8 @@ def test_one_period_by_hand():
 @given(tiny())
 def test_every_loss_and_value_equals_the_generic_solvers(keywords):
     model = chain(**keywords)
-    fast, generic = exact.solve(model), exact.solve(model, method="generic")
+    fast = exact.solve(model)
+    generic = exact.solve(model, method="generic", max_size=1e10)  # few of the states are reached
     states = reachable_states(model)
     assert fast.optimum.values(states) == pytest.approx(generic.optimum.values(states), abs=1e-9)
     actions = every_action(model)
@@ -84,6 +85,15 @@ def test_a_long_chain_steps_alike_in_python_and_compiled():
         assert (native.action_masks() == np.array(sync.call("action_masks"))).all()
         ours, theirs = native.step(actions), sync.step(actions)
         assert (ours[0] == theirs[0]).all() and ours[1] == pytest.approx(theirs[1])
+
+
+def test_flat_actions_and_masks_that_cannot_fit_are_refused():
+    with pytest.raises(inv_envs.TooLargeError, match='actions="discrete"'):
+        gym.make(ENV_ID, preset="stages_8", actions="flat")
+    env = gym.make(ENV_ID, preset="stages_4", actions="flat")
+    env.reset(seed=0)
+    with pytest.raises(inv_envs.TooLargeError, match="flat mask"):
+        env.action_masks()
 
 
 def test_a_long_chain_is_estimated_and_not_listed():
