@@ -12,7 +12,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import inv_envs
-from benchmarks import large, scaling, solving, startup, stepping
+from benchmarks import chains, large, scaling, solving, startup, stepping
 from benchmarks.rows import Line, Row, as_markdown
 from docs.generate.markdown import DOCS, blocks_of, fill
 from inv_envs.errors import unknown
@@ -20,12 +20,14 @@ from inv_envs.errors import unknown
 ROWS: dict[str, Row] = {
     "single": stepping.single,
     "vector": stepping.vector,
+    "chains": chains.chains,
     "quantecon": solving.quantecon,
     "solve": solving.solve,
     "evaluate": solving.evaluate,
     "large": large.large,
     "scaling": scaling.scaling,
     "imports": startup.imports,
+    "first-solve": startup.first_solve,
     "first-use": startup.first_use,
 }
 
@@ -68,7 +70,7 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
         description="Measure the suite's speed in CPU time, each figure beside its peer.",
-        epilog="rows:\n" + "\n".join(f"  {name:10} {row.__doc__}" for name, row in ROWS.items()),
+        epilog="rows:\n" + "\n".join(f"  {name:11} {row.__doc__}" for name, row in ROWS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("rows", nargs="*", metavar="ROW", help="default: all but first-use")

@@ -1,6 +1,7 @@
 """What a benchmark returns, and how it is printed."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -49,6 +50,18 @@ def duration(seconds: float) -> str:
     if seconds >= 99.95:
         return f"{seconds:.0f} s"
     return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{seconds * 1e3:.3g} ms"
+
+
+def rate(per_second: float) -> str:
+    """To two significant digits."""
+    return f"{float(f'{per_second:.2g}'):,.0f}"
+
+
+def multiple(ratio: float) -> str:
+    """A ratio of speeds, rounded down so that a miss never reads as the target."""
+    digits = 0 if ratio >= 10 else 1 if ratio >= 4 else 2 if ratio >= 0.1 else 3
+    shown = math.floor(ratio * 10**digits + 1e-9) / 10**digits
+    return f"{shown:.{digits}f}x"
 
 
 def megabytes(count: float) -> str:

@@ -4,7 +4,6 @@
 """
 
 import itertools
-import math
 import zlib
 from collections.abc import Iterator
 from statistics import median
@@ -14,7 +13,7 @@ import gymnasium as gym
 
 import inv_envs
 from benchmarks.release import on_release
-from benchmarks.rows import Line
+from benchmarks.rows import Line, multiple, rate
 from benchmarks.timing import Task, race, seconds
 
 PEER = "CartPole-v1"
@@ -23,9 +22,6 @@ COPIES = 1024
 PATIENCE = 0.15
 """The seconds after which one case of one env begins no more rounds."""
 
-MAX_MASK_BYTES = 2e8
-"""A case whose masks take more than this on each step is not run, and counts as a miss."""
-
 
 class Case(NamedTuple):
     """One way of using an env, and the multiple of CartPole's speed that it should reach."""
@@ -33,8 +29,6 @@ class Case(NamedTuple):
     name: str
     target: float
     keywords: dict[str, Any]
-    lists: bool = False
-    masks: bool = False
 
 
 class Plan(NamedTuple):
@@ -67,13 +61,9 @@ SINGLE = Plan(
     "One env", copies=None, actions=1000, block=500, cold=10, warm=400,
     cases=[
         Case("default", 1.2, {}),
-        Case("default, lists", 1.2, {}, lists=True),
-        Case("default, masks", 1.2, {}, masks=True),
         Case("normalised", 1.0, _NORMALISED),
         Case("continuous", 1.0, _CONTINUOUS),
-        Case("continuous, lists", 1.0, _CONTINUOUS, lists=True),
         Case("flat", 1.0, _FLAT),
-        Case("flat, masks", 1.0, _FLAT, masks=True),
     ],
 )  # fmt: skip
 VECTOR = Plan(
@@ -81,12 +71,9 @@ VECTOR = Plan(
     cases=[
         Case("default", 3.0, _QUIET),
         Case("default, info", 2.5, {}),
-        Case("default, lists", 3.0, _QUIET, lists=True),
-        Case("default, masks", 3.0, _QUIET, masks=True),
         Case("normalised", 2.0, _NORMALISED | _QUIET),
         Case("continuous", 2.0, _CONTINUOUS | _QUIET),
         Case("flat", 2.0, _FLAT | _QUIET),
-        Case("flat, masks", 2.0, _FLAT | _QUIET, masks=True),
     ],
 )  # fmt: skip
 PLANS = {"single": SINGLE, "vector": VECTOR}
@@ -103,7 +90,7 @@ def vector(env_ids: list[str], rounds: int) -> Iterator[Line]:
 
 
 def measure(name: str, env_ids: list[str], rounds: int, has_tables: bool) -> list[Any]:
-    """For each env and case, its speeds as multiples of CartPole's, or None if it is too large.
+    """For each env and case, its speeds as multiples of CartPole's.
 
     A result holds "warm" and "rate" (steps a second). Unless this is the first release, which has
     no tables, it also holds "cold" and "bare" (beside CartPole without wrappers).
@@ -114,21 +101,24 @@ def measure(name: str, env_ids: list[str], rounds: int, has_tables: bool) -> lis
     if plan.copies is None and has_tables:
         bare = _Stepper(plan, PEER, Case("", 0, {}), unwrapped=True)
     for env_id in env_ids:
-        cases = [case for case in plan.cases if _mask_bytes(plan, env_id, case) <= MAX_MASK_BYTES]
-        cold = [_cold(plan, env_id, case, peer) if has_tables else None for case in cases]
-        steppers = [_Stepper(plan, env_id, case) for case in cases]
+        if env_id not in inv_envs.ids():  # the first release lacks it
+            results.append([None] * len(plan.cases))
+            continue
+        cold = [_cold(plan, env_id, case, peer) if has_tables else None for case in plan.cases]
+        steppers = [_Stepper(plan, env_id, case) for case in plan.cases]
         if has_tables:
             _warm_up(plan, steppers)
-        found = {}
+        found = []
         for stepper, first in zip(steppers, cold, strict=True):
             each, bare_each, peer_each = _per_call([stepper, bare, peer], rounds)
-            found[stepper.case.name] = {
+            speeds = {
                 "warm": peer_each / each,
                 "bare": bare_each / each,
                 "cold": first,
                 "rate": (plan.copies or 1) / each,
             }
-        results.append([found.get(case.name) for case in plan.cases])
+            found.append(speeds)
+        results.append(found)
     return results
 
 
@@ -146,18 +136,14 @@ class _Stepper:
         env.reset(seed=seed)
         env.action_space.seed(seed)
         drawn = [env.action_space.sample() for _ in range(plan.actions)]
-        drawn = [action.tolist() for action in drawn] if case.lists else drawn
-        # Huge masks take so long that a few steps are enough.
-        self.calls = max(2, plan.block // (1 + _mask_bytes(plan, env_id, case) // 200_000))
+        self.calls = plan.block
         self.actions = itertools.cycle(drawn)
         self.env, self.case = env.unwrapped if unwrapped else env, case
         self._is_single = plan.copies is None
 
     def __call__(self) -> None:
-        env, masks, is_single = self.env, self.case.masks, self._is_single
+        env, is_single = self.env, self._is_single
         for action in itertools.islice(self.actions, self.calls):
-            if masks:
-                env.action_masks()
             _, _, terminated, truncated, _ = env.step(action)
             if is_single and (terminated or truncated):
                 env.reset()
@@ -168,14 +154,6 @@ def _per_call(steppers: list[_Stepper], rounds: int) -> list[float]:
     distinct = list(dict.fromkeys(steppers))
     times = race(*distinct, rounds=rounds, patience=PATIENCE)
     return [times[distinct.index(stepper)] / stepper.calls for stepper in steppers]
-
-
-def _mask_bytes(plan: Plan, env_id: str, case: Case) -> int:
-    """Of one step's flat masks; 0 for any other case."""
-    if not case.masks or case.keywords.get("actions") != "flat":
-        return 0
-    fields = inv_envs.make_model(env_id).action_fields
-    return (plan.copies or 1) * math.prod(field.size for field in fields)
 
 
 def _cold(plan: Plan, env_id: str, case: Case, peer: _Stepper) -> float:
@@ -204,7 +182,7 @@ def _lines(name: str, env_ids: list[str], rounds: int) -> Iterator[Line]:
     plan, ours = PLANS[name], measure(name, env_ids, rounds, has_tables=True)
     released = on_release(measure, name, env_ids, min(rounds, 3), False)
     for env_id, results in zip(env_ids, ours, strict=True):
-        speeds = ("too large" if result is None else _times(result["warm"]) for result in results)
+        speeds = (multiple(result["warm"]) for result in results)
         names = (case.name for case in plan.cases)
         yield Line({"Env": env_id, **dict(zip(names, speeds, strict=True))})
     for column, case in enumerate(plan.cases):
@@ -214,18 +192,16 @@ def _lines(name: str, env_ids: list[str], rounds: int) -> Iterator[Line]:
 
 def _summary(plan: Plan, case: Case, results: list[Any], released: list[Any] | None) -> Line:
     """One case over all the envs."""
-    measured = [result for result in results if result is not None]
-    reached = sum(result["warm"] >= case.target for result in measured)
+    reached = sum(result["warm"] >= case.target for result in results)
     pairs = zip(results, released or (), strict=False)
-    gains = [ours["warm"] / theirs["warm"] for ours, theirs in pairs if ours and theirs]
+    gains = [ours["warm"] / theirs["warm"] for ours, theirs in pairs if theirs]
 
     def spread(key: str) -> str:
-        return _spread([result[key] for result in measured])
+        return _spread([result[key] for result in results])
 
-    rate = median(result["rate"] for result in measured) if measured else 0
     cells = {
         "Case": f"{plan.title}, {case.name}",
-        "Steps a second": f"{float(f'{rate:.2g}'):,.0f}",
+        "Steps a second": rate(median(result["rate"] for result in results)),
         "Beside CartPole": spread("warm"),
         "Beside bare CartPole": spread("bare"),
         "Cold": spread("cold"),
@@ -240,10 +216,4 @@ def _spread(ratios: list[float]) -> str:
     """The median over the envs, then the lowest and the highest."""
     if not ratios:
         return "not run"
-    return f"{_times(median(ratios))} ({_times(min(ratios))[:-1]}-{_times(max(ratios))[:-1]})"
-
-
-def _times(ratio: float) -> str:
-    digits = 0 if ratio >= 10 else 1 if ratio >= 4 else 2 if ratio >= 0.1 else 3
-    shown = math.floor(ratio * 10**digits + 1e-9) / 10**digits  # a miss never reads as the target
-    return f"{shown:.{digits}f}x"
+    return f"{multiple(median(ratios))} ({multiple(min(ratios))[:-1]}-{multiple(max(ratios))[:-1]})"

@@ -3,13 +3,14 @@
 import itertools
 import re
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
 import exact
 import inv_envs
 from benchmarks import __main__ as command
-from benchmarks import large, release, scaling, startup, stepping, timing
+from benchmarks import chains, large, release, scaling, startup, stepping, timing
 from benchmarks.__main__ import ROWS, main
 from benchmarks.rows import Line
 from docs.generate.markdown import blocks_of
@@ -38,6 +39,16 @@ def test_a_row_prints_its_verdict(row, capsys, monkeypatch):
     verdicts = set(re.findall(r"\| (met|missed) +\|$", out, re.MULTILINE))
     assert ENV_ID in out and verdicts
     assert code == ("missed" in verdicts)
+
+
+def test_the_chain_has_the_size_of_its_peer():
+    pytest.importorskip("or_gym_inventory")
+    peer = gym.make(chains.PEER).unwrapped
+    ours = inv_envs.make_model(chains.ENV_ID, **chains.SAME_SIZE)
+    assert (ours.horizon, ours.typical_demand) == (peer.num_periods, peer.dist_param["mu"])
+    assert len(ours.state_fields[1:]) == len(peer.L) + sum(peer.L)
+    lines = list(chains.chains([chains.ENV_ID], 1))
+    assert [line.cells["Copies"] for line in lines] == ["1", "1,024"]
 
 
 @pytest.mark.slow
@@ -86,10 +97,10 @@ def test_every_scaling_case_is_a_tenfold_step_of_a_valid_instance():
         assert exact.size(large).values > exact.size(small).values
 
 
-@pytest.mark.parametrize(("slowest", "met"), [(1.19, False), (1.2, True), (None, False)])
+@pytest.mark.parametrize(("slowest", "met"), [(1.19, False), (1.2, True)])
 def test_a_case_is_judged_on_its_slowest_env(slowest, met, monkeypatch):
     def results(speed):
-        result = speed and dict.fromkeys(("warm", "bare", "cold", "rate"), speed)
+        result = dict.fromkeys(("warm", "bare", "cold", "rate"), speed)
         return [result] * len(stepping.SINGLE.cases)
 
     monkeypatch.setattr(stepping, "measure", lambda *_, **__: [results(9), results(slowest)])
