@@ -20,7 +20,7 @@ from train.shared.instances import choose
 
 
 class Check(NamedTuple):
-    """What the grader would say. `gap` is a fraction, and None unless the status is "ok"."""
+    """What the grader would say. `gap` is a fraction, and None if nothing could be scored."""
 
     status: str
     file: str
@@ -29,13 +29,16 @@ class Check(NamedTuple):
     """None for a handout that does not carry the scale."""
     out_of: float | None
     note: str
+    relative_regret: float | None = None
 
     @classmethod
     def of(cls, outcome: Outcome, scale: Scale | None) -> "Check":
         """The part of an outcome that a student may see before the deadline."""
         gap = None if outcome.score is None else outcome.score.gap
         given, top = (outcome.mark, scale.top) if scale else (None, None)
-        return cls(outcome.status, outcome.file, gap, given, top, outcome.note)
+        return cls(
+            outcome.status, outcome.file, gap, given, top, outcome.note, outcome.relative_regret
+        )
 
     def __str__(self) -> str:
         lines = [f"File marked: {self.file or 'none'}"]
@@ -43,7 +46,11 @@ class Check(NamedTuple):
             lines.append(f"It cannot be scored ({self.status}).")
         else:
             lines.append(f"Gap: {percent(self.gap)}")
-        if self.mark is not None and self.status != "unclear":
+        if self.relative_regret is not None:
+            lines.append(f"Regret: {percent(self.relative_regret, 2)} of the baseline's")
+        if self.status == "unclear":
+            lines.append("As it is, it would get no mark until your teacher had looked at it.")
+        elif self.mark is not None:
             lines.append(f"Mark: {self.mark:g} out of {self.out_of:g}")
         return "\n".join(lines + [self.note] * bool(self.note))
 

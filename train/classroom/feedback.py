@@ -18,6 +18,8 @@ def feedback(key: Key, grade: Grade, score: Score | None) -> str:
     It names optimal actions, so it is for after the deadline.
     """
     details = {} if score is None else _details(score)
+    regrets = {entry.folder: entry.baseline_regret for entry in key.students}
+    details.update(relative_to=key.relative_to, baseline_regret=regrets.get(grade.folder))
     return fill(
         "feedback.md", env_id=key.env_id, scale=key.scale, grade=grade, score=score, **details
     )

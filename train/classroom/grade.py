@@ -1,9 +1,7 @@
 """Marking a class. Every score is computed here, from the key's copy of the instance."""
 
 import contextlib
-import itertools
 import math
-import shutil
 import tempfile
 import warnings
 from dataclasses import dataclass
@@ -12,17 +10,20 @@ from pathlib import Path
 
 import exact
 from exact.progress import progress
-from inv_envs import InputError, Model
+from inv_envs import InputError, InvEnvsError, Model
 from inv_envs.files import atomic_folder, write_atomic
+from train.classroom._returning import debrief, review
+from train.classroom._returning.results import replace_results, write_results
+from train.classroom._returning.upload import Upload
 from train.classroom.collecting.archives import is_zip
 from train.classroom.collecting.people import People
 from train.classroom.collecting.stamps import stamp
 from train.classroom.feedback import feedback
-from train.classroom.gradebook import Grade, Grades, read_grades, write_gradebook
+from train.classroom.gradebook import Grade, Grades, _Findings, read_grades
+from train.classroom.handout import model_files
 from train.classroom.key import Entry, Key
 from train.classroom.marking import Outcome, mark
 from train.classroom.submissions import Download, Submission, as_one_submission, check_matched
-from train.classroom.systems.upload import Upload
 
 
 def grade(
@@ -34,8 +35,9 @@ def grade(
     upload: Upload | None = None,
     due: datetime | None = None,
     trust_key: bool = False,
+    accept: bool = False,
 ) -> list[Grade]:
-    """Fill a new folder with the gradebook and each student's feedback. This runs their code.
+    """Fill a new folder with the gradebook, the feedback and the debrief. This runs their code.
 
     Args:
         submissions: The download, as a zip or a folder.
@@ -45,23 +47,20 @@ def grade(
         upload: The course system's gradebook, of which `out` gets a copy with the marks in it.
         due: An attempt whose name has a later time is flagged as late.
         trust_key: Go on even if the submissions were written for other instances than the key's.
+        accept: Give unclear work the mark that it earned, if it could be scored at all.
 
     Raises:
         InputError: The download cannot be read, is not for this key, or `out` is taken.
     """
-    marker, grades = _Marker(key, encoding, upload, due), []
+    marker = _Marker(key, encoding, upload, due, accept)
     with atomic_folder(out) as folder, _scratch() as scratch:
         download = Download(submissions, key.students, marker.people, Path(scratch))
         check_matched(download, submissions)
         _check_instances(download, key, trust_key)
         for entry in progress(key.students, "Grading"):
-            row, page = marker.grade(entry, download.submissions[entry.folder])
-            write_atomic(folder / "feedback" / f"{entry.folder}.md", page)
-            grades.append(row)
-        if upload:
-            write_atomic(folder / upload.name, upload.filled(grades, key.scale.top))
-        write_gradebook(folder, key, grades, upload.record() if upload else None)
-    return grades
+            marker.grade(entry, download.submissions[entry.folder])
+        marker.write(folder)
+    return list(marker.rows.values())
 
 
 def regrade(
@@ -74,6 +73,7 @@ def regrade(
     upload: Upload | None = None,
     due: datetime | None = None,
     trust_key: bool = False,
+    accept: bool = False,
 ) -> Grade:
     """Mark one student, and put the result among the earlier grades in `out`, if there are any.
 
@@ -92,27 +92,18 @@ def regrade(
         _check_same_assignment(earlier, key, out)
         if upload is None and (kept := earlier.upload):
             upload = Upload(out / kept["file"], kept["column"], kept["points"], encoding)
-    marker = _Marker(key, encoding, upload, due)
+    marker = _Marker(key, encoding, upload, due, accept)
+    if earlier:
+        marker.resume(earlier, out)
     entry = marker.people.one(student)
     with _scratch() as scratch:
         found = _of_one(submission, key, entry, marker.people, Path(scratch), trust_key)
-        row, page = marker.grade(entry, found)
-
-    rows = {old.folder: old for old in earlier.students} if earlier else {}
-    before = rows.get(entry.folder)
-    if before and before.late and due is None and row.submission in before.submission:
-        row = row._replace(late=True)  # the same attempt, whose due date was given earlier
-    grades = list((rows | {entry.folder: row}).values())
-    files = {f"feedback/{entry.folder}.md": page.encode()}
-    if upload:
-        files[upload.name] = upload.filled(grades, key.scale.top, [entry.folder])
-    if earlier:
-        _keep_copies(out, ["gradebook.csv", "grades.json", *files])
-    with contextlib.nullcontext(out) if earlier else atomic_folder(out) as folder:
-        for name, content in files.items():
-            write_atomic(folder / name, content, overwrite=True)
-        write_gradebook(folder, key, grades, upload.record() if upload else None, overwrite=True)
-    return row
+        marker.grade(entry, found)
+    with _scratch() if earlier else atomic_folder(out) as folder:
+        marker.write(Path(folder), [entry.folder])
+        if earlier:
+            replace_results(out, Path(folder))
+    return marker.rows[entry.folder]
 
 
 def earlier_grades(out: Path) -> Grades | None:
@@ -137,26 +128,40 @@ def row_of(entry: Entry, model: Model, outcome: Outcome, is_late: bool) -> Grade
         note=outcome.note,
         late=is_late,
         submission=outcome.attempt.shown if outcome.attempt else "",
+        relative_regret=outcome.relative_regret,
     )
 
 
 @dataclass
 class _Marker:
+    """Marks students one by one, and then writes the results of all."""
+
     key: Key
     encoding: str | None
     upload: Upload | None
     due: datetime | None
+    accept: bool
 
     def __post_init__(self) -> None:
+        self.rows: dict[str, Grade] = {}
+        self.findings: dict[str, _Findings] = {}
+        self.pages: dict[str, bytes] = {}
         self.people = People(self.key.students)
         if self.upload:
             self.upload.join(self.people)
 
-    def grade(self, entry: Entry, submission: Submission) -> tuple[Grade, str]:
+    def resume(self, earlier: Grades, out: Path) -> None:
+        self.rows = {row.folder: row for row in earlier.students}
+        self.findings = dict(earlier.findings)
+        self.pages = {page.stem: page.read_bytes() for page in out.glob("feedback/*.md")}
+
+    def grade(self, entry: Entry, submission: Submission) -> None:
         # A fault in these two lines is the key's, so it stops the run and costs no student a mark.
         model = self.key.model(entry)
         exact.solve(model)
         outcome = mark(self.key, entry, model, submission, self.encoding)
+        if self.accept and outcome.score:
+            outcome = outcome._replace(status="ok")
         is_late = bool(outcome.attempt and self.upload and self.upload.is_late(entry.folder))
         if label := outcome.attempt and outcome.attempt.label:
             is_late |= label.is_late or bool(self.due and label.time and label.time > self.due)
@@ -165,7 +170,45 @@ class _Marker:
                     f"--due is not used: {label.system}'s names have no time.", stacklevel=1
                 )
         row = row_of(entry, model, outcome, is_late)
-        return row, feedback(self.key, row, outcome.score)
+        before = self.rows.get(entry.folder)
+        if before and before.late and self.due is None and row.submission in before.submission:
+            row = row._replace(late=True)  # the same attempt, whose due date was given earlier
+        self.rows[entry.folder] = row
+        self.pages[entry.folder] = feedback(self.key, row, outcome.score).encode()
+        self.findings[entry.folder] = self._findings(entry, submission, outcome)
+
+    def write(self, folder: Path, regraded: list[str] | None = None) -> None:
+        key, rows = self.key, list(self.rows.values())
+        for who in regraded or self.rows:
+            write_atomic(folder / "feedback" / f"{who}.md", self.pages[who])
+        record = None
+        if self.upload:
+            record = self.upload.record()
+            write_atomic(folder / record["file"], self.upload.filled(rows, key.scale.top, regraded))
+            write_atomic(folder / record["marks_only"], self.upload.marks_only(rows, key.scale.top))
+        rules = key.env_id, key.scale, key.limits
+        grades = Grades(*rules, rows, record, key.relative_to, self.findings)
+        write_results(folder, key, grades, self.pages)
+
+    def _findings(self, entry: Entry, submission: Submission, outcome: Outcome) -> _Findings:
+        labels = (attempt.label for attempt in submission.attempts)
+        numbers = [label.account for label in labels if label and label.system == "Moodle"]
+        if self.upload:
+            numbers += self.upload.participant(entry.folder)
+        if entry.folder in self.findings:
+            numbers.append(self.findings[entry.folder].participant)
+        mistakes, levels = {}, {}
+        if outcome.score:
+            with contextlib.suppress(InvEnvsError):  # too large: the debrief does without
+                mistakes = debrief.kinds_of_mistake(outcome.score)
+                levels = debrief.levels_of(outcome.score)
+        return _Findings(
+            next(iter(numbers), ""),
+            sorted({review.fingerprint(path) for path in outcome.policies if path.is_file()}),
+            review.solver_calls(submission.attempts, model_files(self.key)),
+            mistakes,
+            levels,
+        )
 
 
 def _check_instances(download: Download, key: Key, trust_key: bool) -> None:
@@ -223,7 +266,7 @@ def _of_one(
 
 def _check_same_assignment(earlier: Grades, key: Key, out: Path) -> None:
     values = {entry.folder: entry.optimal_value for entry in key.students}
-    if earlier.env_id != key.env_id or not all(
+    if (earlier.env_id, earlier.relative_to) != (key.env_id, key.relative_to) or not all(
         math.isclose(row.optimal_value, values.get(row.folder, math.nan), rel_tol=1e-3)
         for row in earlier.students
     ):
@@ -233,14 +276,6 @@ def _check_same_assignment(earlier: Grades, key: Key, out: Path) -> None:
             f"{out} was graded on the scale {earlier.scale}. Leave out --scale, or grade the whole "
             "class into another --out."
         )
-
-
-def _keep_copies(out: Path, names: list[str]) -> None:
-    numbered = (out / "earlier" / str(number) for number in itertools.count(1))
-    with atomic_folder(next(path for path in numbered if not path.exists())) as folder:
-        for name in names:
-            if (out / name).exists():
-                shutil.copyfile(out / name, folder / Path(name).name)
 
 
 def _scratch() -> tempfile.TemporaryDirectory[str]:

@@ -5,11 +5,11 @@ import math
 import pprint
 from pathlib import Path
 
-from exact.policies.tables import columns_of
+from exact.tables import columns_of
 from inv_envs import InputError
 from inv_envs._encoding.encoding import Encoding
 from inv_envs._model.story import story
-from inv_envs.files import dumps, read_document, write_atomic, write_document
+from inv_envs.files import dumps, read_document, write_atomic
 from train.classroom.collecting.stamps import stamp
 from train.classroom.key import Entry, Key
 from train.classroom.runner import Limits
@@ -17,13 +17,18 @@ from train.classroom.scale import Scale
 from train.classroom.wording import fill
 from train.shared.instances import spelling
 
-FORMAT, VERSION = "inv-envs-handout", 1
+FORMAT, VERSION = "inv-envs-handout", 2
 
 _LOADER = "packed_model.py"
 
 
 def write_handout(folder: Path, key: Key, entry: Entry, task: str = "") -> None:
     """Fill a student's folder, with nothing of the answer. `task` is the teacher's own Markdown."""
+    for name, text in _handout_files(key, entry, task).items():
+        write_atomic(folder / name, text)
+
+
+def _handout_files(key: Key, entry: Entry, task: str, in_notebook: bool = False) -> dict[str, str]:
     model = key.model(entry)
     encoding = Encoding(model)
     parameters = [
@@ -43,22 +48,29 @@ def write_handout(folder: Path, key: Key, entry: Entry, task: str = "") -> None:
         columns=list(columns_of(encoding)),
         limits=key.limits,
         scale=key.scale,
+        relative_to=key.relative_to,
+        in_notebook=in_notebook,
         stamp=stamp(entry.keywords),
     )
-    write_atomic(folder / "handout.md", handout)
-    write_atomic(folder / "policy.py", starter(key, entry, encoding))
-    write_atomic(folder / "instance.json", instance_file(key, entry))
-    for name, text in model_files(key).items():
-        write_atomic(folder / name, text)
     rules = {
+        "format": FORMAT,
+        "version": VERSION,
         **{name: getattr(entry, name) for name in ("name", "id", "folder", "keywords")},
         "stamp": stamp(entry.keywords),
         "env_id": key.env_id,
         "scale": str(key.scale),
         "limits": vars(key.limits),
         "model_source": key.model_source,
+        "relative_to": key.relative_to,
+        "baseline_regret": entry.baseline_regret,
     }
-    write_document(folder / "assignment.json", FORMAT, VERSION, rules)
+    return {
+        "handout.md": handout,
+        "policy.py": starter(key, entry, encoding),
+        "instance.json": instance_file(key, entry),
+        "assignment.json": dumps(rules) + "\n",
+        **model_files(key),
+    }
 
 
 def read_assignment(path: Path) -> Key:
@@ -69,11 +81,11 @@ def read_assignment(path: Path) -> Key:
     """
     rules = read_document(path, FORMAT, VERSION)
     try:
-        entry = Entry(
-            rules["name"], rules["id"], rules["folder"], {**rules["keywords"]}, math.nan, {}
-        )
+        who = rules["name"], rules["id"], rules["folder"]
+        regret, baseline = rules.get("baseline_regret"), rules.get("relative_to")  # from version 2
+        entry = Entry(*who, {**rules["keywords"]}, math.nan, {}, baseline_regret=regret)
         scale, limits = Scale.parse(rules["scale"]), Limits(**rules["limits"])
-        return Key(rules["env_id"], 0, [], scale, limits, [entry], rules["model_source"])
+        return Key(rules["env_id"], 0, [], scale, limits, [entry], rules["model_source"], baseline)
     except (KeyError, TypeError, AttributeError, InputError) as error:
         raise InputError(
             f"{path.name} is damaged ({type(error).__name__}: {error}). Take it from your handout "

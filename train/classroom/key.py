@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from inv_envs import InputError, Model, make_model
+from inv_envs.checks import POSITIVE
 from inv_envs.files import read_document, write_csv, write_document
 from train.classroom.roster import slug
 from train.classroom.runner import Limits
@@ -13,7 +14,7 @@ from train.classroom.scale import Scale
 from train.shared.formatting import levels
 from train.shared.instances import spelling
 
-FORMAT, VERSION = "inv-envs-key", 2
+FORMAT, VERSION = "inv-envs-key", 3
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,14 @@ class Entry:
     optimal_value: float
     structure: dict[str, Any]
     aliases: list[str] = field(default_factory=list)
+    baseline_regret: float | None = None
+    """What the key's `relative_to` loses on this instance. It is stored, so marks never drift."""
 
     def __post_init__(self) -> None:
         if not self.folder or slug(self.folder) != self.folder:
             raise InputError(f"{self.folder!r} is not a folder name that `assign` gives.")
+        if self.baseline_regret is not None:
+            POSITIVE("baseline_regret", self.baseline_regret)
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,8 @@ class Key:
     limits: Limits
     students: list[Entry]
     model_source: dict[str, Any] | None = None
+    relative_to: str | None = None
+    """The baseline of whose regret the scale takes a share. None for marks by the gap."""
 
     def model(self, entry: Entry) -> Model:
         """A student's instance. For a model that is not built in, this runs the key's code."""
@@ -59,11 +66,13 @@ class Key:
                 *(entry.name, entry.id, entry.folder),
                 *(spelling(entry.keywords[name]) for name in self.varied),
                 entry.optimal_value,
+                *([entry.baseline_regret] if self.relative_to else []),
                 *(levels(entry.structure.get(name)) for name in named),
             ]
             for entry in self.students
         ]
-        columns = ["name", "id", "folder", *self.varied, "optimal_value", *named]
+        yardstick = ["baseline_regret"] if self.relative_to else []
+        columns = ["name", "id", "folder", *self.varied, "optimal_value", *yardstick, *named]
         write_csv(folder / "answers.csv", [columns, *rows])
 
     @classmethod
@@ -83,6 +92,7 @@ class Key:
                 scale=Scale.parse(document["scale"]),
                 limits=Limits(**document["limits"]),
                 students=[Entry(**entry) for entry in document["students"]],
+                relative_to=document.get("relative_to"),  # from version 3
             )
         except (KeyError, TypeError, AttributeError, InputError) as error:
             raise InputError(

@@ -1,42 +1,29 @@
 """Marking one submission. `grade`, `check` and Gradescope all come here."""
 
-import contextlib
+import functools
 import re
 import sys
 import tempfile
-import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 import exact
-from exact.policies.tables import columns_of, read_table
-from inv_envs import InvEnvsError, Model
+from exact.tables import columns_of
+from inv_envs import Model
 from inv_envs._encoding.encoding import Encoding
-from inv_envs.arrays import Ints
 from inv_envs.files import write_atomic
-from train.classroom.collecting import work
+from train.classroom._scoring import Scored, score_code, score_table
+from train.classroom.collecting import code, work
 from train.classroom.collecting.attempts import Attempt
 from train.classroom.collecting.stamps import stamp
 from train.classroom.handout import instance_file, model_files, starter
 from train.classroom.key import Entry, Key
-from train.classroom.runner import Limits, Runner, Stopped
 from train.classroom.submissions import Submission
-from train.classroom.wording import lattice_meaning
-
-_MEMORY_PER_TABLE_BYTE = 32
-"""Reading a table takes about this many times its size in memory."""
-
-_OTHER_REMEDIES = (
-    (r"(exact\.randomised), and score a policy with memory.*", r"\1. A policy may have no memory."),
-    (r", or name its encoding, such as cp1252", ""),
-)
-"""Advice in the suite's errors that a student cannot follow in a submission."""
 
 
 class Outcome(NamedTuple):
-    """The result of marking. `score` is None unless the status is "ok"."""
+    """The result of marking. An unclear one with a `score` has a mark that a teacher may accept."""
 
     status: str
     mark: float
@@ -44,6 +31,9 @@ class Outcome(NamedTuple):
     file: str
     note: str
     attempt: Attempt | None
+    relative_regret: float | None = None
+    policies: Sequence[Path] = ()
+    """The scratch copies of the student's own policies, the marked one first."""
 
 
 def mark(
@@ -56,7 +46,7 @@ def mark(
     spoken = Encoding(model)
     expected = work.Expected(starter(key, entry, spoken), columns_of(spoken), model_files(key))
     choice = work.choose_among(submission.attempts, expected)
-    notes, score, file = [*submission.notes, *choice.notes], None, choice.file
+    notes, file = [*submission.notes, *choice.notes], choice.file
     if submission.doubts:
         notes.append(f"Not marked, as it may be another student's: {', '.join(submission.doubts)}.")
     if submission.stamps - {stamp(entry.keywords)}:
@@ -65,29 +55,24 @@ def mark(
         )
 
     if choice.is_unclear or (submission.doubts and not choice.is_work):
-        status, file = "unclear", None
+        scored, file = Scored("unclear", []), None
     elif file is None:
-        status = "missing"
+        scored = Scored("missing", [])
     else:
-        try:
-            if work.is_code(file.path):
-                _supply(file.path.parent, key, entry, expected.starter)
-                score = _score_code(model, file.path, key.limits, notes)
-            else:
-                score = _score_table(model, file.path, key.limits, encoding, notes)
-            status = "ok"
-        except Stopped as error:
-            status, notes = error.status, [str(error), *notes]
-        except (InvEnvsError, OSError) as error:
-            status, notes = "error", [_for_a_student(str(error), spoken), *notes]
-    note = " ".join(text + "." * (not text.endswith((".", "?"))) for text in notes)
+        scored = _score(key, entry, model, file.path, expected.starter, encoding)
+        if choice.is_guess and scored.status == "error":
+            scored = scored._replace(status="unclear")
+    note = " ".join(t if t.endswith((".", "?")) else f"{t}." for t in [*scored.notes, *notes])
+    score, yardstick = scored.score, entry.baseline_regret
     return Outcome(
-        status,
-        0.0 if score is None else key.scale.mark(score.gap),
+        scored.status,
+        _mark_of(key, entry, score),
         score,
         file.path.name if file else "",
         "".join(c if c.isprintable() else " " for c in without_paths(note)),
         choice.attempt,
+        score.regret / yardstick if score and yardstick else None,
+        [own.path for own in (file, *choice.others)] if file and choice.is_work else [],
     )
 
 
@@ -112,57 +97,24 @@ def _supply(folder: Path, key: Key, entry: Entry, starter_text: str) -> None:
         write_atomic(folder / name, text, overwrite=True)
 
 
-def _score_table(
-    model: Model, file: Path, limits: Limits, encoding: str | None, notes: list[str]
-) -> exact.Score:
-    if file.stat().st_size * _MEMORY_PER_TABLE_BYTE > limits.megabytes * 2**20:
-        raise Stopped("out of memory", f"The table would need over {limits.megabytes:g} MB.")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        table = read_table(file, model, encoding=encoding)
-    notes += [str(warning.message) for warning in caught if warning.category is UserWarning]
-    return exact.evaluate(model, table)
+def _mark_of(key: Key, entry: Entry, score: exact.Score | None) -> float:
+    if score is None:
+        return 0.0
+    yardstick = entry.baseline_regret
+    return key.scale.mark(score.regret / yardstick if yardstick else score.gap)
 
 
-def _score_code(model: Model, file: Path, limits: Limits, notes: list[str]) -> exact.Score:
-    with Runner(file, limits) as runner:
-        notes += [f"A cell failed, and the next ran: {text}" for text in runner.failures[:3]]
-        policy = exact.batched(runner)
-        score = exact.evaluate(model, exact.randomised(policy) if runner.is_randomised else policy)
-        with contextlib.suppress(InvEnvsError, Stopped):
-            if not runner.is_randomised and _is_better_in_real_units(model, runner, score):
-                notes.append(f"It seems to answer in real units. {_in_steps(Encoding(model))}")
-        return score
-
-
-def _is_better_in_real_units(model: Model, runner: Runner, score: exact.Score) -> bool:
-    """Whether reading its answers as real quantities would halve its regret."""
-    layout = Encoding(model).action
-    origin, above, below = np.array(
-        [(field.origin, field.unit, field.unit_below or field.unit) for field in layout.fields]
-    ).T
-
-    def as_steps(answers: Ints) -> np.ndarray:
-        return np.round(origin + answers / np.where(answers < 0, below, above), 6)
-
-    taken = layout.shown(score.visits.actions)
-    if score.gap < 1e-3 or (as_steps(taken) % 1).any() or (as_steps(taken) == taken).all():
-        return False
-    meant = exact.batched(lambda observations: as_steps(np.array(runner(observations))))
-    return exact.evaluate(model, meant).regret < score.regret / 2
-
-
-def _in_steps(encoding: Encoding) -> str:
-    scaled = [
-        f"for {field.name}, {lattice_meaning(field)}"
-        for field in encoding.action.fields
-        if not field.labels and (field.unit, field.origin, field.unit_below or 1) != (1, 0, 1)
-    ]
-    rule = "A function's observations and actions are whole lattice steps, not real units"
-    return f"{rule}: {'; '.join(scaled)}." if scaled else ""
-
-
-def _for_a_student(message: str, encoding: Encoding) -> str:
-    for advice, instead in _OTHER_REMEDIES:
-        message = re.sub(advice, instead, message)
-    return f"{message} {_in_steps(encoding)}".strip() if "be an integer in" in message else message
+def _score(
+    key: Key, entry: Entry, model: Model, file: Path, starter_text: str, encoding: str | None
+) -> Scored:
+    try:
+        if not work.is_code(file):
+            return score_table(model, file, key.limits, encoding)
+        _supply(file.parent, key, entry, starter_text)
+        mark_of = functools.partial(_mark_of, key, entry)
+        scored = score_code(model, file, key.limits, mark_of, key.scale.top)
+        if mark_of(scored.score) < key.scale.top and code._has_own_main(file, starter_text):
+            scored.notes.append("A script is imported, so its __main__ block was not run.")
+        return scored
+    except OSError as error:  # this machine's fault, and not the student's
+        return Scored("unclear", [str(error)])

@@ -33,7 +33,10 @@ _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     "PYTHONHASHSEED": "0",
     "PYTHONIOENCODING": "utf-8",  # so that printing cannot fail
+    "PYTHONUTF8": "1",  # so that a file reads the same on Windows
     "MPLBACKEND": "Agg",  # so that pyplot.show() does not wait
+    **dict.fromkeys(("PIP_DRY_RUN", "PIP_NO_INDEX"), "1"),  # so that pip installs nothing
+    "INV_ENVS_GRADING": "1",  # so that the class notebook asks nothing and saves nothing
 }
 
 
@@ -62,8 +65,14 @@ class Stopped(BaseException):
         self.status = status
 
 
+class _CodeError(InputError):
+    """The submission's own code raised an error when it was asked for an action."""
+
+
 class Runner:
     """A script or a notebook as a batched function, for the length of a `with` block.
+
+    Random numbers that it does not seed itself, in Python and NumPy, start from `seed`.
 
     Attributes:
         is_randomised: Whether it answers with probabilities, as `exact.randomised` declares.
@@ -74,8 +83,8 @@ class Runner:
         InputError: It failed on the observations that it was asked about.
     """
 
-    def __init__(self, file: Path, limits: Limits) -> None:
-        self._file, self._limits = file.absolute(), limits
+    def __init__(self, file: Path, limits: Limits, seed: int = 0) -> None:
+        self._file, self._limits, self._seed = file.absolute(), limits, seed
         self._questions: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._replies: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._seconds: dict[psutil.Process, float] = {}
@@ -83,10 +92,12 @@ class Runner:
         self.is_randomised, self.failures = False, list[str]()
 
     def __enter__(self) -> Self:
-        worker, code = Path(__file__).with_name("worker.py"), cells(self._file)
+        code = cells(self._file)
+        worker = Path(__file__).with_name("worker.py")
+        arguments = map(str, (worker, self._file, self._limits.seconds, self._seed))
         self._process = psutil.Popen(
             # -P keeps the worker's folder off the path, and -B the student's free of caches.
-            [sys.executable, "-P", "-B", str(worker), str(self._file), str(self._limits.seconds)],
+            [sys.executable, "-P", "-B", *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -97,10 +108,10 @@ class Runner:
         try:
             threading.Thread(target=self._relay, daemon=True).start()
             loaded = self._exchange(code)
+            self.failures = list(map(str, loaded.get("failures", [])))
             if "error" in loaded:
                 raise Stopped("error", f"The file did not load. {loaded['error']}")
             self.is_randomised = bool(loaded.get("is_randomised"))
-            self.failures = list(map(str, loaded.get("failures", [])))
         except BaseException:
             self.__exit__()
             raise
@@ -120,7 +131,7 @@ class Runner:
     def __call__(self, observations: Ints) -> Any:
         reply = self._exchange(observations.tolist())
         if "error" in reply:
-            raise InputError(str(reply["error"]))
+            raise _CodeError(str(reply["error"]))
         return [
             {tuple(action): chance for action, chance in answer["chances"]}
             if isinstance(answer, dict)
@@ -154,6 +165,8 @@ class Runner:
             self._watch()
         with contextlib.suppress(ValueError, RecursionError):
             if isinstance(reply := json.loads(line), dict):
+                if reply.get("lacks_module"):  # which the student's own machine may have
+                    raise Stopped("unclear", f"It cannot run here. {reply.get('error')}")
                 return reply
         raise Stopped("error", "The program ended or crashed before it had answered.")
 

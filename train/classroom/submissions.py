@@ -2,15 +2,13 @@
 
 import collections
 import re
-import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from inv_envs import InputError
+from inv_envs import InputError, moved
 from train.classroom.collecting import archives, work
-from train.classroom.collecting.archives import File
 from train.classroom.collecting.attempts import Attempt, Part, stage
 from train.classroom.collecting.people import People
 from train.classroom.collecting.stamps import stamp, stamps_in
@@ -191,39 +189,6 @@ def as_one_submission(path: Path, scratch: Path) -> Submission:
     return Submission([attempt], stamps_in(attempt.files))
 
 
-def match_submissions(submissions: Path, folders: Sequence[str]) -> dict[str, list[Path]]:
-    """What is named for each student's folder. `Download` also knows their names and ids.
-
-    Raises:
-        InputError: `submissions` is not a folder, or nothing in it is named for a student.
-    """
-    if not submissions.is_dir():
-        raise InputError(f"{submissions} is not a folder. Name the folder of submissions.")
-    students = [Entry(folder, "", folder, {"folder": folder}, 0.0, {}) for folder in folders]
-    with tempfile.TemporaryDirectory() as scratch:
-        download = Download(submissions, students, People(students), Path(scratch))
-    check_matched(download, submissions)
-    return {
-        folder: [part.path for attempt in found.attempts for part in attempt.parts]
-        for folder, found in download.submissions.items()
-    }
-
-
-def policy_file(handed_in: Sequence[Path]) -> Path | None:
-    """The file to mark among one student's files and folders. Raises `InputError` if unclear."""
-    attempts = [
-        Attempt(
-            [Part(path, path.name)],
-            [*archives.walk(path)] if path.is_dir() else [File(path, path.name)],
-        )
-        for path in handed_in
-    ]
-    choice = work.choose_among(attempts, work.Expected())
-    if choice.is_unclear:
-        raise InputError(" ".join(choice.notes))
-    return choice.file.path if choice.file else None
-
-
 def check_matched(download: Download, path: Path) -> None:
     """Raise `InputError` if nothing is any student's, and warn of whatever is nobody's."""
     if not any(found.attempts or found.doubts for found in download.submissions.values()):
@@ -245,3 +210,6 @@ def _is_no_student(label: Label | None) -> bool:
     return label is not None and (
         squeezed(label.name) in TEST_USER or squeezed(label.account).endswith("previewuser")
     )
+
+
+__getattr__ = moved.submodules(__name__)

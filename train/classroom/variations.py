@@ -11,6 +11,7 @@ from inv_envs import InputError, InvEnvsError, Model
 from inv_envs._model.varying import checks_of, hashed_draw, is_amount, quietly_changed, rounded
 from inv_envs.checks import Integer, Number, Quantity
 from inv_envs.errors import unknown
+from train.classroom._relative import baseline_regret
 
 DEFAULT_SPREAD = 0.2
 ATTEMPTS = 200
@@ -26,7 +27,12 @@ class Variations:
     """
 
     def __init__(
-        self, model: Model, seed: int, vary: Sequence[str] = (), spread: float = DEFAULT_SPREAD
+        self,
+        model: Model,
+        seed: int,
+        vary: Sequence[str] = (),
+        spread: float = DEFAULT_SPREAD,
+        relative_to: str | None = None,
     ) -> None:
         self._model, self._seed = model, seed
         self._spread = Number(above=0, below=1)("--spread", spread)
@@ -39,6 +45,13 @@ class Variations:
             raise InputError(
                 "This instance's optimal value is zero, so a policy has no gap to mark. "
                 "Change a price or a cost with --set."
+            )
+        self._baseline = relative_to
+        self._regret = 0.0 if relative_to is None else baseline_regret(relative_to, model)
+        if relative_to is not None and not self._regret:
+            raise InputError(
+                f"{relative_to} is all but optimal on this instance, so it has no regret to take "
+                "a share of. Give --relative-to a weaker baseline."
             )
         self._was_coarse = quietly_changed(model, {})[1]
         self._tried: set[Model] = set()
@@ -69,6 +82,8 @@ class Variations:
 
     def _is_comparable(self, model: Model) -> bool:
         if exact.size(model).total > 2 * self._size:
+            return False
+        if self._baseline and not 0.5 <= baseline_regret(self._baseline, model) / self._regret <= 2:
             return False
         value = exact.solve(model).value
         return (

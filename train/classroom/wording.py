@@ -9,7 +9,7 @@ import jinja2
 
 from inv_envs import Field, Model
 from inv_envs._model.story import story as model_story
-from train.shared.formatting import percent
+from train.shared.formatting import money, percent
 
 
 def story(model: Model) -> list[str]:
@@ -48,8 +48,10 @@ def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         undefined=jinja2.StrictUndefined,
+        autoescape=jinja2.select_autoescape(["html.jinja"]),
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    templates.filters.update(text=markdown_text, lattice_meaning=lattice_meaning, percent=percent)
+    templates.filters.update(text=markdown_text, lattice_meaning=lattice_meaning)
+    templates.filters.update(money=money, percent=percent)
     return templates

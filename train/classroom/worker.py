@@ -1,4 +1,4 @@
-"""The process in which one Python submission runs: `python -P worker.py POLICY_FILE SECONDS`.
+"""The process in which one Python submission runs: `python -P worker.py FILE SECONDS SEED`.
 
 It is run by path and imports nothing of the suite, so it starts quickly and leaves the name
 `train` free for a student's own file. It speaks JSON, a line at a time. It is sent the file's
@@ -11,7 +11,11 @@ import contextlib
 import json
 import math
 import os
+import random
+import re
 import reprlib
+import runpy
+import subprocess
 import sys
 import traceback
 import types
@@ -21,12 +25,18 @@ from typing import Any, TextIO
 
 import numpy as np
 
+_SKIPPED_MAGICS = ("pip", "uv", "conda", "mamba", "micromamba", "matplotlib", "timeit")
+_SKIPPED_COMMAND = re.compile(
+    r"\b(pip3?|uv|conda|(micro)?mamba|apt)\b.*\b((un)?install|update|add)\b|inv-envs +(check|play)"
+)
+"""What would change the teacher's machine, mark the notebook from inside itself, or wait."""
+
 
 class Refusal(Exception):
     """The submission ran, but is not what was asked for."""
 
 
-def main(file: Path, seconds: float) -> None:
+def main(file: Path, seconds: float, seed: int = 0) -> None:
     """Load the file, and answer until standard input ends."""
     questions, answers = _private_streams()
     _die_after(2 * seconds + 5)
@@ -34,17 +44,22 @@ def main(file: Path, seconds: float) -> None:
     def send(reply: dict[str, Any]) -> None:
         print(json.dumps(reply), file=answers, flush=True)
 
+    def fault(error: BaseException) -> dict[str, Any]:
+        lacks_module = isinstance(error, ModuleNotFoundError)
+        return {"error": _describe(error, file), "lacks_module": lacks_module}
+
+    failures: list[str] = []
     try:
-        policy, failures = _load(file, json.loads(questions.readline()))
+        policy = _load(file, json.loads(questions.readline()), seed, failures)
     except BaseException as error:  # sys.exit() too
-        send({"error": _describe(error, file)})
+        send({**fault(error), "failures": failures})
         return
     send({"is_randomised": bool(getattr(policy, "is_randomised", False)), "failures": failures})
     for line in questions:
         try:
             send({"actions": _ask(policy, np.array(json.loads(line), dtype=np.int64))})
         except BaseException as error:
-            send({"error": _describe(error, file)})
+            send(fault(error))
 
 
 def _private_streams() -> tuple[TextIO, TextIO]:
@@ -66,30 +81,64 @@ def _die_after(seconds: float) -> None:
             resource.setrlimit(resource.RLIMIT_CPU, (math.ceil(seconds),) * 2)
 
 
-def _load(file: Path, cells: list[str]) -> tuple[Any, list[str]]:
-    """The policy, and the failures of a notebook's cells, after which the next cell runs."""
-    sys.path.insert(0, str(file.parent))
+def _load(file: Path, cells: list[str], seed: int, failures: list[str]) -> Any:
+    """The policy. What goes wrong in a notebook's cells is added to `failures`."""
     sys.argv = [str(file)]
     builtins.input = _no_input
-    own_name = "policy" if file.name == "policy.py" else "submission"  # it may import the starter
-    module = sys.modules[own_name] = types.ModuleType(own_name)
-    module.__file__ = str(file)
-    is_notebook, failures = ".ipynb" in file.name.lower(), []
-    if is_notebook:
-        vars(module)["display"] = print
-    for number, cell in enumerate(cells, start=1):
-        name = f"{file}, code cell {number}" if is_notebook else str(file)
-        try:
-            exec(compile(cell, name, "exec", dont_inherit=True), vars(module))
-        except (Exception, SystemExit) as error:
-            if not is_notebook:
-                raise
-            failures.append(_describe(error, file))
-    policy = getattr(module, "policy", None)
-    if not callable(policy):
-        lacking = f"{file.name} must define a function policy(observation)."
-        raise Refusal(" ".join([lacking, *failures[:1]]))
-    return policy, failures
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+    # This is where default_rng(), and so an env's reset(), gets a seed if it is given none.
+    np.random.bit_generator.randbits = random.Random(seed).getrandbits  # type: ignore[attr-defined]
+    if ".ipynb" in file.name.lower():
+        names = _run_notebook(file, cells, failures)
+    else:
+        sys.path.insert(0, str(file.parent))
+        name = "policy" if file.name == "policy.py" else "submission"  # it may import the starter
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = str(file)
+        names = vars(module)
+        exec(compile(cells[0], str(file), "exec", dont_inherit=True), names)
+    if not callable(names.get("policy")):
+        raise Refusal(f"{file.name} must define a function policy(observation).")
+    return names["policy"]
+
+
+def _run_notebook(file: Path, cells: list[str], failures: list[str]) -> dict[str, Any]:
+    """The names that the cells leave in IPython. They install nothing, and all of them are run."""
+    from IPython.core.compilerop import CachingCompiler
+    from IPython.core.interactiveshell import InteractiveShell
+    from traitlets.config import Config
+
+    class Compiler(CachingCompiler):
+        def get_code_name(self, *details: Any, **options: Any) -> str:
+            return f"{file}, code cell {number}"
+
+    class Shell(InteractiveShell):
+        def showtraceback(self, *details: Any, **options: Any) -> None:
+            if error := sys.exception():  # %run reports a script's error only by coming here
+                failures.append(_describe(error, file))
+
+        showsyntaxerror = showtraceback
+
+        def system(self, command: str) -> None:
+            parts = self.var_expand(command, depth=1).split("&&")
+            if kept := [part for part in parts if not _SKIPPED_COMMAND.search(part)]:
+                subprocess.run("&&".join(kept), shell=True, check=True)
+
+    config = Config(HistoryManager={"enabled": False}, InteractiveShell={"display_page": True})
+    own_folder = str(file.parent / ".ipython")
+    shell = Shell.instance(config=config, ipython_dir=own_folder, compiler_class=Compiler)
+    for name in _SKIPPED_MAGICS:
+        shell.register_magic_function(lambda *text: None, "line_cell", name)
+    os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+    sys.path.insert(0, str(file.parent))
+    written = None
+    for number, cell in enumerate(cells, start=1):  # noqa: B007
+        shell.run_cell(cell)
+        written = re.match(r"(?s)\s*%%(?:write)?file +(\S+)\s.*\bdef policy\b", cell) or written
+    return (
+        runpy.run_path(written[1]) if written and "policy" not in shell.user_ns else shell.user_ns
+    )
 
 
 def _no_input(prompt: object = "") -> str:
@@ -129,4 +178,4 @@ def _describe(error: BaseException, file: Path) -> str:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), float(sys.argv[2]))
+    main(Path(sys.argv[1]), float(sys.argv[2]), int(sys.argv[3]))

@@ -87,10 +87,22 @@ def assign(
     encoding: TextEncoding = None,
     as_json: Json = False,
     max_size: MaxSize = None,
+    relative_to: Annotated[
+        str | None,
+        Option(metavar="BASELINE", help="Mark the regret as a share of this baseline's regret."),
+    ] = None,
+    notebook: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write one notebook for the whole class.")
+    ] = None,
+    install_from: Annotated[
+        str | None,
+        Option(metavar="SOURCE", help="Where the notebook gets inv-envs: a wheel's or git's URL."),
+    ] = None,
 ) -> None:
     """Give each student their own instance, a handout and a starter policy."""
     import exact
     from inv_envs.files import read_text
+    from train.classroom._relative import RELATIVE_SCALE
     from train.classroom.assign import assign
     from train.classroom.roster import Roster
     from train.classroom.runner import Limits
@@ -98,6 +110,7 @@ def assign(
 
     model = options.instance(env_id, preset, settings, config).make_env().model
     with output.document(as_json) as content, exact.size_limit(max_size):
+        usual_scale = DEFAULT_SCALE if relative_to is None else RELATIVE_SCALE
         listed = Roster(roster, encoding, name_column, id_column)
         listed.report_skipped()
         written = assign(
@@ -106,11 +119,14 @@ def assign(
             seed,
             out,
             key,
-            scale=Scale.parse(DEFAULT_SCALE if scale is None else scale),
+            scale=Scale.parse(usual_scale if scale is None else scale),
             limits=Limits(**_given(seconds=time_limit, megabytes=memory_limit)),
             vary=vary or (),
             spread=spread,
             task="" if task is None else read_text(task, encoding),
+            relative_to=relative_to,
+            notebook=notebook,
+            install_from=install_from,
         )
         students = [dataclasses.asdict(entry) for entry in written.students]
         content.update(env_id=written.env_id, varied=written.varied, students=students)
@@ -123,7 +139,8 @@ def assign(
         ]
         output.table(["Name", "Id", "Folder", ">Optimal value"], rows)
         output.say(f"\nVaried: {', '.join(written.varied)}.")
-        output.say(f"Hand out the folders in {out}, and keep {key} to yourself.")
+        handed = f"{notebook} to the whole class" if notebook else f"the folders in {out}"
+        output.say(f"Hand out {handed}, and keep {key} to yourself.")
 
 
 def check(
@@ -193,23 +210,29 @@ def grade(
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace the --gradescope file if it exists.")
     ] = False,
+    accept: Annotated[
+        bool, Option("--accept", help="Give unclear work the mark that it earned, if it ran.")
+    ] = False,
 ) -> None:
-    """Mark submissions by their exact gap.
+    """Mark submissions by their exact regret.
 
     The scale and the limits are the assignment's, unless given here. Students' code runs with
     your rights: this is no security sandbox. A key for a model of your own runs that model's code.
     """
     import exact
     from inv_envs import InputError
+    from train.classroom._gradescope import grade_for_gradescope
+    from train.classroom._returning.review import to_look_at
+    from train.classroom._returning.upload import Upload
     from train.classroom.grade import earlier_grades, grade, regrade
-    from train.classroom.gradebook import grades_document
+    from train.classroom.gradebook import grades_document, read_grades
     from train.classroom.key import Key
     from train.classroom.scale import Scale
-    from train.classroom.systems.gradescope import grade_for_gradescope
-    from train.classroom.systems.upload import Upload
 
-    if gradescope and (gradebook or column or due):
-        raise InputError("--gradescope writes one file. Leave out --gradebook, --column and --due.")
+    if gradescope and (gradebook or column or due or accept):
+        raise InputError(
+            "--gradescope writes one file. Leave out --gradebook, --column, --due and --accept."
+        )
     if not (gradebook or gradescope) and (column or points is not None):
         raise InputError("--column and --points describe a gradebook. Name it with --gradebook.")
     rules = Key.read(key)
@@ -228,31 +251,41 @@ def grade(
                 grade_for_gradescope(submissions, rules, gradescope, overwrite=overwrite, **how)
             ]
         elif student is not None:
-            grades = [regrade(submissions, rules, out, student, encoding, **how)]
+            grades = [regrade(submissions, rules, out, student, encoding, accept=accept, **how)]
         else:
-            grades = grade(submissions, rules, out, encoding, **how)
-        copy = upload.record() if upload else earlier.upload if earlier else None
-        content.update(grades_document(rules, grades, copy))
+            grades = grade(submissions, rules, out, encoding, accept=accept, **how)
+        stored = None if gradescope else read_grades(out)
+        content.update(grades_document(rules, grades, stored.upload if stored else None))
         _print_grades(grades)
         for before in earlier.students if earlier else ():
             if before.folder == grades[0].folder:
                 output.say(
                     f"The mark was {before.mark:.2f}. The old files are in {out / 'earlier'}."
                 )
-        if gradescope:
+        if stored is None:
             output.say(f"Wrote {gradescope}.")
-        else:
-            output.say(f"The gradebook and feedback are in {out}.")
-        if copy:
-            where = f"{copy['column']}, out of {copy['points']:g}"
-            output.say(f"Upload {out / copy['file']}. It has the marks under {where}.")
+            return
+        content["to_look_at"] = to_look_at(stored)
+        if content["to_look_at"]:
+            output.table(["For you alone to look at; no mark was changed"], zip(to_look_at(stored)))
+        output.say(f"\nThe gradebook, the feedback and debrief.html are in {out}.")
+        if copy := stored.upload:
+            output.say(
+                f"Upload {out / copy['marks_only']}. It has the marks under {copy['column']}, out "
+                f"of {copy['points']:g}. {copy['file']} has them in a copy of the whole export."
+            )
 
 
 def _print_grades(grades: "list[Grade]") -> None:
     def result(row: "Grade") -> str:
         if row.gap is None or row.regret is None:
             return f"{row.status}: {row.note}"
-        return f"{formatting.gap(row.gap, row.regret, row.optimal_value)} {row.note}".strip()
+        parts = [formatting.gap(row.gap, row.regret, row.optimal_value), row.note]
+        if row.relative_regret is not None:
+            parts[0] += f", {formatting.percent(row.relative_regret, 1)} of the baseline's."
+        if row.status == "unclear":
+            parts.insert(0, f"unclear, and would earn {row.mark:.2f}:")
+        return " ".join(parts).strip()
 
     rows = [
         (
@@ -267,7 +300,8 @@ def _print_grades(grades: "list[Grade]") -> None:
     if unclear := [row.folder for row in grades if row.status == "unclear"]:
         output.say(
             f"For you to decide: {', '.join(unclear)}. Mark the right file with "
-            f"`inv-envs grade FILE --student {unclear[0]}`, and the same --key and --out."
+            f"`inv-envs grade FILE --student {unclear[0]}`, and the same --key and --out. Add "
+            "--accept to give it the mark that it would earn."
         )
 
 

@@ -15,7 +15,8 @@ from tests.instances import MODULES
 
 ROOT = Path(__file__).parents[3]
 SAMPLES = ROOT / "tests" / "samples" / "classroom"
-CURRENT = SAMPLES.with_name("classroom-v2")
+SECOND = SAMPLES.with_name("classroom-v2")
+CURRENT = SAMPLES.with_name("classroom-v3")
 
 SHORT = ("TwoMarket-v0", "--preset", "figure2")
 

@@ -9,6 +9,7 @@ import exact
 from inv_envs._model.story import story
 from tests.contract.cases import every_id
 from tests.train.classroom.cases import SHORT, contents, smallest, write_config, write_roster
+from train.classroom.gradebook import read_grades
 from train.classroom.wording import markdown_text
 
 
@@ -32,6 +33,8 @@ def test_every_model_can_be_assigned_and_graded(run, env_id):
     untouched, solved = run("grade", "handouts", "--json").document["students"]
     assert untouched["value"] == pytest.approx(starter_score.value)
     assert solved["mark"] == 100
+    shares = read_grades(Path("grades")).findings["a"].mistakes.values()
+    assert untouched["mark"] == 100 or sum(share for share, _ in shares) == pytest.approx(1)
 
 
 def test_the_same_seed_gives_the_same_files(run):
@@ -98,6 +101,12 @@ def test_nothing_is_overwritten(run, taken):
         ("--vary", "capacity", "--spread", 0.01),
         ("--scale", "A"),
         ("--time-limit", 0),
+        ("--relative-to", "nothing"),
+        ("--relative-to", "retain_none", "--set", "holding_cost=500"),
+        ("--notebook", "class.txt"),
+        ("--install-from", "a.whl"),
+        ("--notebook", "class.ipynb", "--install-from", "inv-envs[train]>=0.2"),
+        ("--notebook", "class.ipynb", "--install-from=--index-url=x"),
     ],
 )
 def test_a_refused_assignment_leaves_nothing_behind(run, options):

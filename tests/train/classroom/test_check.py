@@ -12,8 +12,8 @@ import pytest
 
 import exact
 from tests.train.classroom.cases import (
-    CURRENT,
     ROOT,
+    SECOND,
     SHORT,
     contents,
     notebook,
@@ -67,6 +67,7 @@ def test_check_says_what_grade_will(run, check, name, content):
     checked = check({name: content})
     assert (checked["file"], checked["gap"]) == (name, pytest.approx(gap_of(lambda obs: [10, 0])))
     assert ("code cell 3, line 1" in checked["note"]) == name.endswith(".ipynb")
+    assert checked["status"] == ("unclear" if name.endswith(".ipynb") else "ok")
     assert "real units" not in checked["note"]
     (row,) = run("grade", "handouts", "--json").document["students"]
     assert all(row[part] == checked[part] for part in ("file", "gap", "mark", "note", "status"))
@@ -125,6 +126,35 @@ def test_the_advice_to_give_probabilities_works(check):
     assert checked["gap"] == pytest.approx(gap_of(exact.randomised(lambda obs: chances)))
 
 
+def test_a_mark_that_is_luck_is_the_teachers_to_accept(run, check):
+    code = (
+        "import numpy as np\nR = np.random.default_rng({}).integers(30)\npolicy = lambda o: [10, R]"
+    )
+    assert check({"policy.py": code.format(5)})["status"] == "ok"
+    checked = check({"policy.py": code.format("")})
+    assert (checked["status"], "depends on luck" in checked["note"]) == ("unclear", True)
+    upload = ("--gradebook", "roster.csv", "--column", "HW", "--points", 100)
+    run("grade", "handouts", *upload)
+    assert Path("grades/upload.csv").read_text().split() == ["name,HW", '"A",""']
+    (row,) = run("grade", "handouts", "--student", "a", "--accept", "--json").document["students"]
+    assert (row["status"], row["mark"], row["note"]) == ("ok", checked["mark"], checked["note"])
+    assert f"{row['mark']:g}" in Path("grades/upload-marks-only.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("files", "status", "noted"),
+    [
+        ({"policy.py": "import no_such_library"}, "unclear", "cannot run here"),
+        ({"policy.ods": b"PK\x03\x04"}, "unclear", "Save it as .xlsx"),
+        ({"policy.py": "import os\nos.mkdir('logs')\npolicy = lambda o: [9, 0]"}, "ok", ""),
+        ({"policy.py": "policy = lambda o: [0, 0]\nif __name__ == '__main__': 1"}, "ok", "not run"),
+    ],
+)
+def test_only_a_fault_of_the_work_itself_costs_marks(check, files, status, noted):
+    checked = check(files)
+    assert (checked["status"], noted in checked["note"]) == (status, True), checked
+
+
 def test_a_lone_file_finds_its_instance_and_the_starter(run, check):
     code = (
         "from policy import make_env\nimport json\nmy = json.load(open('instance.json'))\n"
@@ -146,7 +176,7 @@ OWN = OWN.replace("import Flag", "import POSITIVE, Flag").replace(
 
 
 def test_the_stored_key_of_a_model_file_opens():
-    key = Key.read(CURRENT / "own-model")
+    key = Key.read(SECOND / "own-model")
     (entry,) = key.students
     assert exact.solve(key.model(entry)).value == pytest.approx(entry.optimal_value)
 

@@ -1,4 +1,5 @@
 import io
+import math
 import re
 import runpy
 import shlex
@@ -10,16 +11,22 @@ from pathlib import Path
 
 import pytest
 
-from tests.train.classroom.cases import ROOT
+import baselines
+import exact
+from tests.train.classroom.cases import ROOT, write_roster
+from train.classroom.key import Key
 
 ASSIGNMENTS = ROOT / "examples" / "assignments"
 
 
-def assign(run, name):
+RELATIVE = ("--relative-to", "retain_none", "--spread", "0.05")
+
+
+def assign(run, name, roster=ASSIGNMENTS / "roster.csv"):
     """Set an example assignment as the docs do, and return the students' folders."""
     folder = ASSIGNMENTS / name
-    options = ("--config", folder / "instance.toml", "--task", folder / "task.md")
-    assert run("assign", *options, "--roster", ASSIGNMENTS / "roster.csv").code == 0
+    options = ("--config", folder / "instance.toml", "--task", folder / "task.md", *RELATIVE)
+    assert run("assign", *options, "--roster", roster).code == 0
     return sorted(Path("handouts").absolute().iterdir())
 
 
@@ -46,10 +53,81 @@ def test_the_steps_of_a_handout_work_as_written(run, monkeypatch, name):
         assert run("check", "--json").document["gap"] == pytest.approx(names["score"].gap)
 
 
-def test_two_levels_found_by_hand_are_nearly_optimal(run):
-    for folder in assign(run, "two_levels"):
-        shutil.copy(ASSIGNMENTS / "two_levels/solution.py", folder / "policy.py")
-    assert max(gaps(run)) < 0.01
+def test_the_manual_sets_the_assignments_as_these_tests_do():
+    page = (ROOT / "docs" / "classroom.md").read_text("utf-8")
+    assert " ".join(RELATIVE) in page.partition("## Ready assignments")[2]
+
+
+def levels(model, **changes):
+    """The optimal levels for somebody who has misread the instance, with any of them replaced."""
+    found = exact.solve(model.replace(**changes.pop("misread", {}))).structure
+    return baselines.make("from_levels", model, **{**found, **changes})
+
+
+def quick_start(observation):
+    return [12, 5 if observation[0] > 1 else 0]
+
+
+MISTAKES = {
+    "two_levels": {
+        "ignores S": lambda model: levels(model, produce_up_to=math.inf),
+        "ignores R": lambda model: levels(model, retain_up_to=0),
+        "keeps everything": lambda model: levels(model, retain_up_to=[math.inf, 0]),
+        "keeps stock at the end": lambda model: levels(model, retain_up_to=260),
+        "takes S for R": lambda model: levels(model, retain_up_to=[175, 0]),
+        "forgets the penalty": lambda model: levels(model, misread={"lost_sales_penalty": 0}),
+        "pastes another answer": lambda model: quick_start,
+    },
+    "backward_induction": {
+        "forgets the future": lambda model: baselines.make("retain_none", model),
+        "looks one period ahead": lambda model: baselines.make("lower_bound_policy", model),
+        "forgets the penalty": lambda model: levels(model, misread={"lost_sales_penalty": 0}),
+    },
+    "ppo_regret": {
+        "builds no stock for the peak": lambda model: baselines.make("lower_bound_policy", model),
+        "ignores the season": lambda model: levels(
+            model, misread={"primary_demand": {"kind": "exponential", "mean": 100}}
+        ),
+        "pastes another answer": lambda model: quick_start,
+    },
+}
+
+
+@pytest.mark.parametrize("name", MISTAKES)
+@pytest.mark.parametrize("students", [12, pytest.param(100, marks=pytest.mark.slow)])
+def test_the_solution_gets_full_marks_and_a_mistake_costs_everyone_alike(run, name, students):
+    assign(run, name, write_roster(*(f"S{number}" for number in range(students)))[1])
+    key = Key.read(Path("key"))
+
+    def marks(policy_for):
+        for entry in key.students:
+            model = key.model(entry)
+            regret = exact.evaluate(model, policy_for(model, entry)).regret
+            yield key.scale.mark(regret / entry.baseline_regret)
+
+    def solution(model, entry):
+        copy = shutil.copy(ASSIGNMENTS / name / "solution.py", Path("handouts", entry.folder))
+        return runpy.run_path(str(copy))["policy"]
+
+    if name != "ppo_regret":  # whose solution trains, and has a test of its own
+        assert {*marks(solution)} == {100}
+    for mistake, make in MISTAKES[name].items():
+        earned = [*marks(lambda model, entry, make=make: make(model))]
+        print(name, mistake, min(earned), max(earned))
+        assert max(earned) < 99 and max(earned) - min(earned) < 20, mistake
+
+
+@pytest.mark.slow
+def test_the_ppo_solution_gets_full_marks(run, monkeypatch):
+    pytest.importorskip("stable_baselines3")
+    for folder in assign(run, "ppo_regret"):
+        with monkeypatch.context() as inside:
+            inside.chdir(folder)
+            inside.setattr(sys, "argv", ["solution.py"])
+            runpy.run_path(str(ASSIGNMENTS / "ppo_regret/solution.py"))
+    rows = run("grade", "handouts", "--json").document["students"]
+    print([row["relative_regret"] for row in rows])
+    assert [row["mark"] for row in rows] == [100] * 3
 
 
 def test_backward_induction_agrees_with_exact(run, capsys):

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pytest
 
+import baselines
 import exact
 from inv_envs import make_model
-from tests.train.classroom.cases import CURRENT, SAMPLES, SHORT, contents, write_roster
+from tests.train.classroom.cases import CURRENT, SAMPLES, SECOND, SHORT, contents, write_roster
 from train.classroom.gradebook import read_grades
 from train.classroom.handout import read_assignment
 from train.classroom.key import Key
@@ -91,6 +92,36 @@ def test_feedback_names_the_most_expensive_mistake_in_real_units(run):
     )
 
 
+def test_a_relative_mark_is_a_share_of_the_baselines_regret(run):
+    options = ("--relative-to", "retain_none", "--scale", "0=10,200=0", "--json")
+    for entry in run("assign", *SHORT, *write_roster("A", "B"), *options).document["students"]:
+        model = make_model("TwoMarket-v0", **entry["keywords"])
+        path = f"handouts/{entry['folder']}/policy.csv"
+        exact.write_table(path, model, baselines.make("retain_none", model))
+    rows = run("grade", "handouts", "--json").document["students"]
+    assert [row["mark"] for row in rows] == [5, 5] and rows[0]["gap"] != rows[1]["gap"]
+    assert "100.00% of the baseline's\nMark: 5 out of 10" in run("check", "handouts/a").out
+    assert "sets the mark | 100.00% |" in Path("grades/feedback/a.md").read_text()
+
+
+@pytest.mark.parametrize("locked", ["gradebook.csv", "grades.json", "upload.csv"])
+def test_a_regrade_that_meets_a_locked_file_changes_nothing(run, monkeypatch, locked):
+    upload = ("--gradebook", SAMPLES / "roster.csv", "--column", "HW", "--points", 5)
+    late = SAMPLES / "submissions/student-b-002.csv"
+    run("grade", late, "--key", SAMPLES / "key", *upload)
+    before, replace = contents("grades"), Path.replace
+
+    def refuse(source, target):
+        if target == Path("grades", locked).resolve():
+            raise PermissionError(13, "Access is denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", refuse)
+    outcome = run("grade", late, "--key", SAMPLES / "key", "--student", "003")
+    assert (outcome.code, "Nothing was changed" in outcome.err) == (2, True)
+    assert contents("grades") == before
+
+
 def test_a_table_past_the_memory_limit_is_not_read(run):
     submit("student-a-001.csv", "0,0,0,0\n" * 10_000)
     options = ("--key", SAMPLES / "key", "--memory-limit", 1, "--json")
@@ -106,7 +137,8 @@ def header(path):
 
 
 def test_the_stored_formats_are_still_written(run):
-    run("assign", *SHORT, "--roster", SAMPLES / "roster.csv", "--seed", 7)
+    relative = ("--relative-to", "retain_none", "--scale", "0=100,200=0")
+    run("assign", *SHORT, "--roster", SAMPLES / "roster.csv", "--seed", 7, *relative)
     run("grade", SAMPLES / "submissions", "--key", CURRENT / "key")
     for name in ("key/key.json", "grades/grades.json", "handouts/student-a-001/assignment.json"):
         assert rounded(name) == rounded(CURRENT / name)
@@ -114,13 +146,25 @@ def test_the_stored_formats_are_still_written(run):
         assert header(name) == header(CURRENT / name)
     stored = read_assignment(CURRENT / "handouts/student-a-001/assignment.json")
     assert stored.students[0].keywords == Key.read(Path("key")).students[0].keywords
-    assert [row.mark for row in read_grades(CURRENT / "grades").students] == [3.48, 24.89, 0]
+    assert [row.mark for row in read_grades(CURRENT / "grades").students] == [23.46, 50, 0]
+
+
+def test_the_same_command_still_gives_the_instances_and_marks_of_version_2(run):
+    run("assign", *SHORT, "--roster", SAMPLES / "roster.csv", "--seed", 7)
+    run("grade", SAMPLES / "submissions", "--key", SECOND / "key")
+    for name in ("key/key.json", "grades/grades.json"):
+        pairs = zip(rounded(SECOND / name)["students"], rounded(name)["students"], strict=True)
+        assert all(old.items() <= new.items() for old, new in pairs)
+    assert [row.mark for row in read_grades(SECOND / "grades").students] == [3.48, 24.89, 0]
+    shutil.copy(SAMPLES / "submissions/student-a-001/policy.py", "policy.py")
+    shutil.copy(SECOND / "handouts/student-a-001/assignment.json", "assignment.json")
+    assert run("check", "policy.py", "--json").document["mark"] == 3.48
     instance = "student-a-001/instance.json"
     assert rounded(f"handouts/{instance}") == rounded(SAMPLES / "submissions" / instance)
 
 
 def test_keys_grades_and_handouts_of_version_1_open_whole(run):
-    assert Key.read(SAMPLES / "key") == Key.read(CURRENT / "key")
+    assert Key.read(SAMPLES / "key") == Key.read(SECOND / "key")
     run("grade", SAMPLES / "submissions", "--key", SAMPLES / "key", "--out", "again")
     stored = rounded(SAMPLES / "grades/grades.json")["students"]
     for old, new in zip(stored, rounded("again/grades.json")["students"], strict=True):
@@ -141,7 +185,7 @@ def test_keys_grades_and_handouts_of_version_1_open_whole(run):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3', "Upgrade"),
+        ('"version": 1', '"version": 4', "Upgrade"),
         ('"limits"', '"limit"', "damaged"),
         ('"folder": "student-b-002"', '"folder": "../b"', "damaged"),
         ('"horizon": 3', '"horizon": 0', "horizon must be"),

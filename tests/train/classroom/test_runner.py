@@ -5,6 +5,7 @@ import psutil
 import pytest
 
 from inv_envs import InputError
+from tests.train.classroom.cases import notebook, write_files
 from train.classroom import runner
 from train.classroom.runner import Limits, Runner, Stopped
 
@@ -44,6 +45,32 @@ def test_a_students_own_modules_are_found_and_the_teachers_are_not(ask, tmp_path
     monkeypatch.chdir(teacher)
     assert ask("from train import LEVEL\ndef policy(obs): return LEVEL") == [[7], [7]]
     assert not (tmp_path / "__pycache__").exists()
+
+
+def test_a_notebook_runs_as_in_jupyter_but_installs_nothing(tmp_path):
+    cells = [
+        "%matplotlib inline\n%pip install x\n!pip install x\n!inv-envs check .\nlen?\nfound = []",
+        "if __name__ == '__main__':\n    found.append(1)",
+        "%%writefile train.py\nif __name__ == '__main__':\n    level = 2",
+        "%run train.py\nfound.append(level)",
+        "%%capture\n!pip install x && python -c \"open('n', 'w').write('{level + 1}')\"",
+        "import asyncio\nfound.append(await asyncio.sleep(0, int(open('n').read())))",
+        "%run broken.py",
+        "x = = 1",
+        "%no_such_magic",
+        "%%time\ndef policy(obs): return found",
+    ]
+    write_files(tmp_path, {"a.ipynb": notebook(*cells), "broken.py": "\n1 / 0"})
+    with Runner(tmp_path / "a.ipynb", Limits(30)) as policy:
+        assert policy(OBSERVATIONS) == [[1, 2, 3]] * 2
+    assert "ZeroDivisionError: division by zero (broken.py, line 2)" in policy.failures[0]
+    assert [text.partition(":")[0] for text in policy.failures[1:]] == ["SyntaxError", "UsageError"]
+
+
+def test_a_notebook_may_only_write_its_policy_to_a_file(tmp_path):
+    write_files(tmp_path, {"a.ipynb": notebook("%%writefile policy.py\n" + ECHO)})
+    with Runner(tmp_path / "a.ipynb", Limits(30)) as policy:
+        assert policy(OBSERVATIONS) == OBSERVATIONS.tolist()
 
 
 def test_a_batched_policy_gets_many_observations_at_once(ask):

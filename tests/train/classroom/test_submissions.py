@@ -12,7 +12,7 @@ from train.classroom.collecting import archives, work
 from train.classroom.collecting.people import People
 from train.classroom.collecting.stamps import stamp
 from train.classroom.key import Entry
-from train.classroom.submissions import Download, match_submissions, policy_file
+from train.classroom.submissions import Download
 
 CLASS = [
     Entry(name, number, folder, {"price": index}, 1.0, {}, aliases)
@@ -145,6 +145,8 @@ TABLE = "stock,order\n0,1"
         ({"a.py": WORK, "a copy.py": WORK + "\r\n"}, "a copy.py", ""),
         ({"policy.py": WORK, "old/policy.py": OTHER}, "policy.py", "not old/policy.py"),
         ({"policy.py": WORK, "policy.csv": TABLE}, "policy.csv", "not policy.py"),
+        ({"policy (1).csv": TABLE, "a.ipynb": notebook(WORK)}, "policy (1).csv", "not a.ipynb"),
+        ({"train.py": WORK, "a.ipynb": notebook("%run -i train.py")}, "a.ipynb", ""),
         ({"handout.md": ""}, "policy.py", "untouched starter"),
         ({"policy (1).py": WORK, "policy (2).py": OTHER}, None, "policy (1).py, policy (2).py"),
         ({"a/policy.py": WORK, "b/policy.py": OTHER}, None, "a/policy.py, b/policy.py"),
@@ -203,8 +205,35 @@ def test_zips_nested_too_deeply_cost_only_their_owner(download):
     assert work.choose_among(found[DI].attempts, EXPECTED).is_work
 
 
-def test_the_functions_for_plain_folders_still_work(tmp_path):
-    write_files(tmp_path, {"Ann-Alpha/policy.py": WORK, "Ann-Alpha/policy.csv": TABLE})
-    found = match_submissions(tmp_path, ["ann-alpha", "bo"])
-    assert found == {"ann-alpha": [tmp_path / "Ann-Alpha"], "bo": []}
-    assert [*map(policy_file, found.values())] == [tmp_path / "Ann-Alpha/policy.csv", None]
+@pytest.mark.parametrize(
+    ("later", "marked"),
+    [
+        ({"plots.py": "print(5)"}, "policy.py"),
+        ({"report.pdf": "%PDF", "policy.py": STARTER}, "policy.py"),
+        ({"data.csv": "a,b\n1,2"}, "policy.py"),
+        ({"link.html": "<a>My new version</a>"}, None),
+        ({"agent.zip": zipped({"policy.pth": "weights"})}, None),
+        ({"policy.ods": "a table that we cannot read"}, "policy.ods"),
+    ],
+)
+def test_a_later_attempt_replaces_the_work_only_if_it_may_be_work(download, later, marked):
+    folder = "47-88 - Ann Alpha - Oct 1, 2026 {} PM/".format
+    files = {folder(931) + name: content for name, content in later.items()}
+    found = download({folder(926) + "policy.py": WORK, **files})
+    choice = work.choose_among(found.submissions[ANN].attempts, EXPECTED)
+    assert (None if choice.is_unclear else choice.file.shown) == marked
+    assert marked != "policy.py" or choice.file.path.read_text() == WORK
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"alphaann_50101_link.html": "<a>My work</a>"},
+        {"Ann Alpha_657701_assignsubmission_onlinetext/onlinetext.html": WORK},
+        {"HW1_aalpha_attempt_2026-10-01-10-00-00.txt": "Name: Ann Alpha (aalpha)\n" + WORK},
+        {"ann/agent.zip": zipped({"policy.pth": "weights", "data": "{}"})},
+        {"ann/Assignment 1.pdf": "%PDF"},
+    ],
+)
+def test_work_that_cannot_be_read_is_unclear_and_not_missing(download, files):
+    assert work.choose_among(download(files).submissions[ANN].attempts, EXPECTED).is_unclear

@@ -2,6 +2,8 @@
 
 import io
 import json
+import re
+import zipfile
 from pathlib import Path
 
 import openpyxl
@@ -32,6 +34,16 @@ NAMES = {
     "google": ("policy - Ann Alpha.csv", "policy - Bo Bêta.csv"),
 }
 NAMES["moodle in German"] = NAMES["moodle"]
+
+BOS_ROW = {
+    "canvas": '"Bêta, Bo",50102,00912002,b_beta,OR 501,12.5',
+    "moodle": "Participant 657702,Bo Bêta,b_beta@example.edu,12.5,20.00",
+    "moodle in German": 'Teilnehmer/in657702,Bo Bêta,b_beta@example.edu,"12,5","20,00"',
+    "blackboard": "Bêta\tBo\tb_beta\t00912002\t12.5",
+    "d2l": "#00912002,#b_beta,Bêta,Bo,12.5,#",
+    "google": "Bêta,Bo,b_beta@example.edu,12.5",
+}
+"""In the upload that holds only our marks."""
 
 
 def optimal_table(index=0):
@@ -81,6 +93,9 @@ def test_the_marks_go_into_a_copy_of_the_export(run, course, system, changes, ro
         expected = expected.replace(old, new)
     written = Path("grades/upload.csv").read_bytes()
     assert (text_of(written), written[:3]) == (expected, EXPORTS[system][:3])
+    short = Path("grades/upload-marks-only.csv").read_bytes()
+    assert (text_of(short).splitlines()[-1], short[:2]) == (BOS_ROW[system], written[:2])
+    assert Path("grades/feedback-moodle.zip").exists() == system.startswith("moodle")
 
 
 def test_a_workbook_gets_its_marks_as_numbers(run, course):
@@ -95,6 +110,46 @@ def test_a_workbook_gets_its_marks_as_numbers(run, course):
     rows[1][2], rows[2][2] = 5, 0
     page = openpyxl.load_workbook(io.BytesIO(Path("grades/upload.xlsx").read_bytes())).active
     assert [list(row) for row in page.values] == rows
+
+
+def test_a_workbooks_formulas_keep_their_values(run, course):
+    course("moodle")
+    plain = workbook([["Name", "Share", "HW1"], ['="Bo "&"Bêta"', "=1/4", None]])
+    with zipfile.ZipFile(io.BytesIO(plain)) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    page = parts["xl/worksheets/sheet1.xml"].replace('r="A2"', 'r="A2" t="str"')
+    for value in ("Bo Bêta", "0.25"):  # as Excel saves them
+        page = re.sub("<v ?/>|<v></v>", f"<v>{value}</v>", page, count=1)
+    book = zipped({**parts, "xl/worksheets/sheet1.xml": page})
+    write_files(".", {"book.xlsx": book, "in/bo-beta.csv": FLAT_OUT})
+    run("grade", "in", "--gradebook", "book.xlsx", "--column", "HW1", "--points", 8)
+    assert run("grade", "in", "--student", "Bo Bêta").code == 0
+
+    def last_row(name, **options):
+        return [*openpyxl.load_workbook(f"grades/{name}.xlsx", **options).active.values][-1]
+
+    assert last_row("upload", data_only=True) == ("Bo Bêta", 0.25, 5)
+    assert last_row("upload") == ('="Bo "&"Bêta"', "=1/4", 5)
+    assert last_row("upload-marks-only") == ("Bo Bêta", 5)
+
+
+def test_other_assignments_marks_get_a_warning(run, course):
+    course("canvas")
+    outcome = run("grade", "download.zip", "--gradebook", "export.csv", "--column", "HW1")
+    assert "upload.csv also holds 'Quiz', 'Current Score' as they were" in outcome.err
+
+
+def test_moodle_gets_each_students_feedback_even_after_a_regrade(run, course):
+    course("moodle", "canvas")
+    assert "also holds" not in run("grade", "download.zip", "--gradebook", "export.csv").err
+    run("grade", write_files("in", {"a.csv": FLAT_OUT}) / "a.csv", "--student", "aalpha")
+    with zipfile.ZipFile("grades/feedback-moodle.zip") as archive:
+        pages = {tuple(name.split("_")[1:]): archive.read(name) for name in archive.namelist()}
+    rest = ("assignsubmission", "file", "feedback.md")
+    assert pages == {
+        ("657701", *rest): Path("grades/feedback/alpha-ann-50101.md").read_bytes(),
+        ("657702", *rest): Path("grades/feedback/beta-bo-50102.md").read_bytes(),
+    }
 
 
 def test_a_plain_class_list_gets_a_new_column(run, course):
@@ -183,6 +238,13 @@ def test_gradescope_gets_its_results(run, course):
     assert (row["name"], row["late"]) == ("Bo Bêta", True)
     assert (results["score"], results["tests"][0]["max_score"]) == (10, 16)
     assert "retain" not in results["tests"][0]["output"] and not Path("grades").exists()
+    assert "--points" in results["tests"][0]["output"]
+    assert run(*arguments, "--overwrite", "--points", 8).err.count("by hand") == 0
+    assert json.loads(Path("results/results.json").read_text())["score"] == 5
+
+    Path("submission/policy.csv").rename("submission/table.numbers")
+    run(*arguments, "--overwrite")
+    assert [*json.loads(Path("results/results.json").read_text())] == ["output"]
 
     metadata["users"] = [{"email": "zed@example.edu", "name": "Zed"}]
     write_files(".", {"submission_metadata.json": json.dumps(metadata)})

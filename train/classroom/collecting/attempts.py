@@ -57,6 +57,8 @@ def stage(parts: Sequence[Part], scratch: Path) -> Attempt:
                     attempt.files.append(File((folder / name).rename(earlier), f"earlier/{name}"))
                 archives.copy(part.path, folder / name, allowance)
         attempt.files += _opened(folder, "", scratch, allowance, attempt.problems, 1)
+        if not any(map(_names, parts)):  # Blackboard keeps typed text in its receipt
+            attempt.problems.append("It has no file, so any work was typed into the course system.")
     except (InputError, OSError) as error:
         attempt.files.clear()  # what is missing might have been the work
         attempt.problems.append(f"{error.strerror}." if isinstance(error, OSError) else str(error))

@@ -12,10 +12,11 @@ from inv_envs import InputError
 from inv_envs.files.text import codec_of
 
 _DEFINES = re.compile(
-    r"^(def +policy\s*\(|policy\s*(:[^=\n]*)?=(?!=)|from (?!policy )\S+ import .*\bpolicy\b)",
+    r"^(def +policy\s*\(|(%time +)?policy\s*(:[^=\n]*)?=(?!=)"
+    r"|from (?!policy )\S+ import .*\bpolicy\b)",
     re.MULTILINE,
 )
-_RUNS_ITS_CELL = ("%%time", "%%capture", "%%writefile", "%%file", "%%prun")
+_MAIN_BLOCK = re.compile(r"^if +__name__ *== *.__main__.*?(?=^\S|\Z)", re.MULTILINE | re.DOTALL)
 
 
 def is_notebook(path: Path) -> bool:
@@ -24,7 +25,7 @@ def is_notebook(path: Path) -> bool:
 
 
 def cells(path: Path) -> list[str]:
-    """A notebook's code cells as plain Python, or a script as one cell.
+    """A notebook's code cells, or a script as one cell.
 
     Raises:
         InputError: A notebook is damaged.
@@ -40,7 +41,7 @@ def cells(path: Path) -> list[str]:
         return [text]
     try:
         code = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
-        return [_without_magic("".join(cell["source"])) for cell in code]
+        return ["".join(cell["source"]) for cell in code]
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path.name} is not a Jupyter notebook, or is damaged.") from None
 
@@ -67,17 +68,17 @@ def _function(source: str) -> list[str] | None:
 def _parse(source: str) -> ast.Module | None:
     ignored = contextlib.suppress(SyntaxError, ValueError, RecursionError, MemoryError)
     with ignored, warnings.catch_warnings(action="ignore"):
-        return ast.parse(source)
+        return ast.parse(re.sub(r"(?m)^[%!].*", "", source))  # without IPython's own lines
     return None
 
 
-def _without_magic(cell: str) -> str:
-    """IPython's own lines become `pass`, so that the other lines keep their numbers."""
-    if _parse(cell):
-        return cell
-    if cell.lstrip().startswith("%%") and not cell.lstrip().startswith(_RUNS_ITS_CELL):
-        return ""
-    cell = re.sub(r"(?m)^([ \t]*)%time ", r"\1", cell)
-    return re.sub(
-        r"(?m)^([ \t]*)(?:(?:%%?[a-z]|![^=\n]|pip install ).*|[\w.]+\?\??)$", r"\1pass", cell
-    )
+def _scripts_run(code: list[str]) -> set[str]:
+    """The names of the files that a notebook gives to %run."""
+    names = re.findall(r"(?m)^\s*%run +(?:-\w+ +)*['\"]?([^\s'\"]+)", "\n".join(code))
+    return {Path(name if Path(name).suffix else f"{name}.py").name for name in names}
+
+
+def _has_own_main(path: Path, starter: str) -> bool:
+    """Whether a script has a __main__ block other than the starter's."""
+    blocks = [] if is_notebook(path) else _MAIN_BLOCK.findall(cells(path)[0])
+    return any(block.strip() not in starter for block in blocks)

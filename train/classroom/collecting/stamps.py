@@ -16,7 +16,7 @@ from inv_envs.files import dumps, read_text
 from train.classroom.collecting.archives import File
 
 _WRITTEN = re.compile(rb'(?:Handout |"stamp": ")(inv-[0-9a-f]{12})')
-_CARRIERS = (".py", ".ipynb", ".md", ".json", ".txt")
+_CARRIERS = (".py", ".ipynb", ".md", ".json", ".txt", ".csv")
 
 
 def stamp(keywords: Mapping[str, Any]) -> str:

@@ -19,7 +19,10 @@ ASKED_FOR = ("policy.csv", "policy.py")
 """The handout says that a table is marked if there are both."""
 
 _CODE, _TABLE = (".py", ".ipynb"), (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
-_HANDED_OUT = re.compile(r"(handout|instance|assignment|readme|license)\b.*", re.IGNORECASE)
+_HANDED_OUT = re.compile(r"(?i)(handout|readme|license)\b.*|(instance|assignment)\b.*\.json")
+_REPORT = (".pdf", ".docx", ".doc", ".odt", ".md", ".png", ".jpg", ".jpeg", ".txt", *_CODE, *_TABLE)
+"""A later attempt of only these, with no policy in them, adds to an earlier one."""
+
 _LARGEST_PEEK = 2**25
 
 
@@ -39,6 +42,12 @@ class Choice(NamedTuple):
     is_starter: bool = False
     is_unclear: bool = False
     attempt: Attempt | None = None
+    is_guess: bool = False
+    """No policy was seen in the file, so if it fails, the work may be elsewhere."""
+    is_report: bool = False
+    """The files are of kinds that we know, and none is a policy or is named as one."""
+    others: Sequence[File] = ()
+    """The student's other policies, which are not marked."""
 
     @property
     def is_work(self) -> bool:
@@ -56,16 +65,17 @@ def choose_among(attempts: Sequence[Attempt], expected: Expected) -> Choice:
     """The work of the latest attempt that has any. Attempts with no date must agree."""
     choices = [choose(a.files, expected, a.problems)._replace(attempt=a) for a in attempts]
     dated = sorted(filter(_time, choices), key=lambda c: _time(c) or datetime.min, reverse=True)
-    latest = [choice for choice in dated if choice.is_work or choice.is_unclear][:1] or dated[:1]
+    filled = [choice for choice in dated if choice.is_work or choice.is_unclear]
+    latest = [*(choice for choice in filled if not choice.is_report), *filled, *dated][:1]
     rivals = [choice for choice in choices if not _time(choice)] + latest
     if not rivals:
         return choose([], expected)
-    works = {_digest(c.file): c for c in rivals if c.file and c.is_work}
+    works = {_digest(c.file): c for c in rivals if c.file and c.is_work and not c.is_report}
     if len(works) > 1:
         listed = " and ".join(c.attempt.shown for c in works.values() if c.attempt)
         note = f"There are several submissions, {listed}, and nothing says which is the latest."
         return Choice(None, [note], is_unclear=True)
-    best = max(rivals, key=lambda c: (c.is_work, c.is_unclear, c.is_starter))
+    best = max(rivals, key=lambda c: (c.is_work, c.is_unclear, not c.is_report, c.is_starter))
     others = [c.attempt.shown for c in rivals if c is not best and c.attempt]
     notes = [*best.notes, *[f"Also handed in: {_listed(others)}."] * bool(others)]
     if len(dated) > 1 and best is latest[0]:
@@ -83,33 +93,51 @@ def choose(files: Sequence[File], expected: Expected, problems: Sequence[str] = 
     starters = [file for file in usable if _is_starter(file.path, expected)]
     usable = [file for file in usable if file not in starters]
     own = [file for file in usable if _rank(file) < len(ASKED_FOR) or _is_policy(file, expected)]
+    own = _as_run(own, usable)
+    is_guess = not own
     # Failing that, a file that was meant as the policy is marked, so that its fault is reported.
     meant = [file for file in usable if _suffix(file.path) != ".txt"]
     own = own or [file for file in meant if file.path.name.lower().startswith("policy")]
+    is_report = not (own or problems) and all(_suffix(file.path) in _REPORT for file in files)
     own = own or (meant if len(meant) == 1 and not starters else [])
     distinct = list({_digest(file): file for file in reversed(own)}.values())
-    distinct.sort(key=own.index)
+    distinct.sort(key=lambda file: (code.is_notebook(file.path), own.index(file)))
 
     notes = [f"{file.shown} is the untouched starter." for file in starters[:1]] + [*problems]
     if not distinct:
-        found = [f.shown for f in files if f not in starters and not _HANDED_OUT.match(f.path.name)]
-        notes += ["No policy.py or policy.csv was handed in."] * (not starters)
-        notes += [f"Also found, but no policy: {_listed(found)}."] * bool(found)
-        is_unclear = bool(problems or (starters and found))
-        return Choice(next(iter(starters), None), notes, bool(starters), is_unclear)
+        extra = [f for f in files if f not in starters and not _HANDED_OUT.fullmatch(f.path.name)]
+        found = [file.shown for file in extra if starters or file.path.stat().st_size]
+        if not starters:
+            notes.append("No policy.py or policy.csv was handed in.")
+        if found:
+            notes.append(f"Also found, but no policy: {_listed(found)}.")
+        starter = next(iter(starters), None)
+        return Choice(starter, notes, bool(starters), bool(problems or found), is_report=is_report)
     first, *others = distinct
     level = [file for file in others if file.shown.count("/") == first.shown.count("/")]
     elsewhere = [
         f for f in level if _rank(f) < len(ASKED_FOR) and f.path.parent != first.path.parent
     ]
-    if others and (_rank(first) == len(ASKED_FOR) or elsewhere):
+    # A browser calls the class notebook's second table policy (1).csv.
+    is_table = re.fullmatch(r"(?i)policy.*\.csv", first.path.name)
+    is_saved = is_table and all(code.is_notebook(file.path) for file in others)
+    if others and not is_saved and (_rank(first) == len(ASKED_FOR) or elsewhere):
         listed = _listed([file.shown for file in distinct])
         notes.append(f"Any of these could be the policy, so none was marked: {listed}.")
         return Choice(None, notes, is_unclear=True)
     if others or starters:
         rest = f", and not {_listed([file.shown for file in others])}" * bool(others)
         notes.append(f"{first.shown} was marked{rest}.")
-    return Choice(first, notes)
+    return Choice(first, notes, is_guess=is_guess, is_report=is_report, others=others)
+
+
+def _as_run(own: list[File], usable: list[File]) -> list[File]:
+    """The policies, with a notebook in the place of any that it gives to %run."""
+    for notebook in (file for file in usable if code.is_notebook(file.path)):
+        names = code._scripts_run(_cells(notebook.path)) - {*ASKED_FOR}
+        if helpers := {_digest(file) for file in own if file.path.name in names}:
+            own = [*(file for file in own if _digest(file) not in helpers), notebook]
+    return own
 
 
 def _rank(file: File) -> int:

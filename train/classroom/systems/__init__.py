@@ -1,1 +1,1 @@
-"""The files of course systems: their headings, their file names and their gradebooks."""
+"""The words of course systems: their headings and their file names."""

@@ -11,7 +11,7 @@ from inv_envs import InputError
 from inv_envs.checks import POSITIVE
 from inv_envs.errors import unknown
 from inv_envs.files import Row, column_name
-from inv_envs.files.editing import edited
+from inv_envs.files.editing import _in_same_form, edited
 from train.classroom.collecting.people import People
 from train.classroom.gradebook import Grade
 from train.classroom.roster import Roster
@@ -25,6 +25,9 @@ _POINTS_IN_HEADING = (
 )
 _DECORATION = re.compile(r"( \(\d+\)| \[[^\]]*\] ?\|\d+| (?i:Points Grade).*| \(Real\))$")
 """What a system adds to an assignment's title to make its heading."""
+
+_REQUIRED = ("section", "integration id", "root account", "end-of-line indicator")
+"""The columns that Canvas and D2L ask for in an import, beside the names and ids."""
 
 
 class Upload:
@@ -55,6 +58,7 @@ class Upload:
         self._sheet = self._roster.sheet
         self._rows: dict[str, Row] = {}
         self.name = "upload" + path.suffix.lower()
+        self._short_name = "upload-marks-only" + path.suffix.lower()
         stated = self._stated_points()
         self._position = self._choose(column, list(stated))
         self._is_new = self._position == len(self._sheet.headings)
@@ -100,33 +104,33 @@ class Upload:
         row, columns = self._rows.get(folder), self._roster.columns(headings.STATUS)
         return bool(row and any(headings.LATE.search(slug(row.cells[name])) for name in columns))
 
+    def participant(self, folder: str) -> list[str]:
+        """The student's number in a Moodle worksheet, or nothing."""
+        row = self._rows.get(folder)
+        if row is None or not self._roster.columns(headings.MAXIMUM_GRADE):
+            return []
+        return re.findall(r"\d+$", self._cell(row, 0))
+
     def filled(
         self, grades: Sequence[Grade], top: float, regraded: Collection[str] | None = None
     ) -> bytes:
         """The file with the marks in it, scaled so that the mark `top` gets all the points.
 
-        An unclear submission gets no mark, and neither does an excused student. A mark that is
-        there already is kept if nothing was handed in, or if others than that student are
-        `regraded`.
+        An unclear submission gets no mark, and neither does an excused student. What a cell
+        holds already is kept if nothing was handed in, and so is a mark if others than that
+        student are `regraded`.
         """
         changes: dict[tuple[int, int], float | str] = {}
         left, replaced = [], []
         for grade in grades:
-            row, mark = (
-                self._rows.get(grade.folder),
-                round(self.points * grade.mark / (top or 1), 2),
-            )
+            row, mark = self._rows.get(grade.folder), self._mark(grade, top)
             before = self._cell(row, self._position) if row else ""
             is_marked = bool(re.fullmatch(_NUMBER, before))
             if is_marked and regraded is not None and grade.folder not in regraded:
                 continue
-            if row is None:
-                left.append(f"{grade.name} (has no row)")
-            elif grade.status == "unclear":
-                left.append(f"{grade.name} (unclear)")
-            elif before.upper() in ("EX", "EXEMPT") or (is_marked and grade.status == "missing"):
-                left.append(f"{grade.name} (keeps {before})")
-            else:
+            if reason := self._why_left(grade, mark):
+                left.append(f"{grade.name} ({reason})")
+            elif row:
                 changes[row.line, self._position] = mark
                 if is_marked and regraded is None and self._number(before) != mark:
                     replaced.append(grade.name)
@@ -139,11 +143,62 @@ class Upload:
             _warn(f"No mark was written in {self.name} for: {'; '.join(left)}.")
         if replaced:
             _warn(f"{self.name} replaces the marks that {len(replaced)} had in {self.heading}.")
+        if regraded is None and (others := self._other_marks()):
+            _warn(
+                f"{self.name} also holds {', '.join(others)} as they were at the export, so "
+                f"uploading it would undo any later change. {self._short_name} does not hold them."
+            )
         return edited(self._sheet, changes, self._decimal_mark)
+
+    def marks_only(self, grades: Sequence[Grade], top: float) -> bytes:
+        """A file like the export, with only the marks that we give and what says whose they are."""
+        marks = [(row, self.points) for row in self._points_rows()]
+        for grade in grades:
+            if not self._why_left(grade, mark := self._mark(grade, top)):
+                marks.append((self._rows[grade.folder], mark))
+        positions = sorted({*self._needed_columns(), self._position})
+        written = [*self._sheet.headings, self.heading]
+        rows: list[list[float | str]] = [[written[i] for i in positions]]
+        for row, mark in sorted(marks, key=lambda pair: pair[0].line):
+            rows.append([mark if i == self._position else self._cell(row, i) for i in positions])
+        return _in_same_form(self._sheet, rows, self._decimal_mark)
 
     def record(self) -> dict[str, Any]:
         """What a later regrade needs to find the same cells in the copy."""
-        return {"file": self.name, "column": self.heading, "points": self.points}
+        files = {"file": self.name, "marks_only": self._short_name}
+        return {**files, "column": self.heading, "points": self.points}
+
+    def _mark(self, grade: Grade, top: float) -> float:
+        return round(self.points * grade.mark / (top or 1), 2)
+
+    def _why_left(self, grade: Grade, mark: float) -> str:
+        """Why a student gets no mark from us, or nothing if they do."""
+        if grade.folder not in self._rows:
+            return "has no row"
+        if grade.status == "unclear":
+            return "unclear"
+        before = self._cell(self._rows[grade.folder], self._position)
+        is_same = re.fullmatch(_NUMBER, before) and self._number(before) == mark
+        is_kept = grade.status == "missing" and before not in ("", "-") and not is_same
+        return f"keeps {before}" if is_kept or before.upper() in ("EX", "EXEMPT") else ""
+
+    def _needed_columns(self) -> list[int]:
+        """The positions of what says who a student is, and of what an import cannot do without."""
+        names = list(map(column_name, self._sheet.headings))
+        needed = self._roster.columns([*map(squeezed, _REQUIRED)])
+        if maximum := self._roster.columns(headings.MAXIMUM_GRADE):  # a Moodle worksheet
+            modified = [name for name in names if name.endswith(f"({column_name(self.heading)})")]
+            needed += [names[0], *maximum, *modified]
+        return [i for i, name in enumerate(names) if name in needed or self._roster.says_who(name)]
+
+    def _other_marks(self) -> list[str]:
+        """The first few headings, apart from ours, that have numbers beneath them."""
+        ours, found = {*self._needed_columns(), self._position}, []
+        for position, heading in enumerate(self._sheet.headings):
+            cells = (dict(row.cells.items()).get(column_name(heading)) for row in self._roster.rows)
+            if position not in ours and any(re.fullmatch(_NUMBER, text or "") for text in cells):
+                found.append(repr(_DECORATION.sub("", heading)))
+        return [*found[:3], "others"] if len(found) > 3 else found
 
     def _stated_points(self) -> dict[int, str]:
         """The columns that the file gives points for, with those points as written."""

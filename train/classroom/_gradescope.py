@@ -2,6 +2,7 @@
 
 import contextlib
 import tempfile
+import warnings
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -31,12 +32,15 @@ def grade_for_gradescope(
 ) -> Grade:
     """Mark one submission, and write results.json. Like `check`, it shows nothing of the optimum.
 
+    Unclear work gets its reason, and no score.
+
     Args:
         submission: The student's files. Gradescope's submission_metadata.json lies beside them.
         key: The assignment.
         results: The file to write.
         student: Whose it is. By default the metadata says, or else the handout's own files.
-        points: What the top mark is worth. By default the metadata says, or else the scale.
+        points: What the top mark is worth. By default it is the metadata's total, with a warning,
+            since that includes any points marked by hand. Without metadata it is the scale's.
         encoding: The code page of a table that is not Unicode.
         overwrite: Whether `results` may exist.
 
@@ -47,10 +51,16 @@ def grade_for_gradescope(
     beside = submission.resolve().parent / "submission_metadata.json"
     metadata = read_config(beside) if beside.is_file() else {}
     assignment = metadata.get("assignment") or {}
+    caution = ""
     if points is None:
         points = key.scale.top
         with contextlib.suppress(KeyError, TypeError, ValueError):
             points = float(assignment["total_points"]) or points
+            caution = (
+                f"This is out of the assignment's whole {points:g} points. If any of them are "
+                "marked by hand, the autograder must be given its own share as --points."
+            )
+            warnings.warn(caution, stacklevel=1)
     else:
         POSITIVE("--points", points)
     is_late = False
@@ -68,9 +78,11 @@ def grade_for_gradescope(
         "name": f"{key.env_id}: the policy's exact gap",
         "score": score,
         "max_score": points,
-        "output": str(Check.of(outcome, key.scale)),
+        "output": f"{Check.of(outcome, key.scale)}\n{caution}".strip(),
     }
-    write_atomic(results, dumps({"score": score, "tests": [test]}) + "\n", overwrite=overwrite)
+    is_unclear = outcome.status == "unclear"
+    document = {"output": test["output"]} if is_unclear else {"score": score, "tests": [test]}
+    write_atomic(results, dumps(document) + "\n", overwrite=overwrite)
     return row_of(entry, model, outcome, is_late)
 
 

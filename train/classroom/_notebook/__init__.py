@@ -1,0 +1,1 @@
+"""One notebook for the whole class."""
