@@ -220,7 +220,7 @@ class SerialChain(Model):
 
     @cached_property
     def reward_scale(self) -> float:
-        """About one period's cost in a chain that is run well.
+        """A guess at one period's cost in a chain that is run well.
 
         It is the cost of carrying the mean demand from stage to stage, plus Scarf's bound on the
         shop's newsvendor cost: `sqrt(holding_costs[0] * backorder_cost)` times the standard
