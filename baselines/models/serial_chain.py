@@ -10,7 +10,7 @@ import numpy as np
 from baselines.catalogue import baseline, register
 from baselines.models.periodic_levels import in_period, in_steps
 from exact.engine._rules import Rule
-from exact.models.serial_chain.echelons import shipments_up_to
+from exact.models.serial_chain._echelons import shipments_up_to
 from inv_envs._model.noise import Lattice
 from inv_envs.arrays import Ints
 from inv_envs.checks import is_list, one_line

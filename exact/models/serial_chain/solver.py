@@ -23,7 +23,7 @@ import numpy as np
 from exact.engine._optimum import Optimum, Stages
 from exact.engine.numerics import first_max
 from exact.limits import Size
-from exact.models.serial_chain.echelons import (
+from exact.models.serial_chain._echelons import (
     largest_shipments,
     positions,
     raised_positions,
@@ -41,7 +41,7 @@ def size(model: SerialChain) -> Size:
     return Size(int(entries) * model.stages, int(entries) * convolutions * outcomes)
 
 
-class Decomposition:
+class _Decomposition:
     """The solved echelons. The methods take whole non-terminal states, one per row.
 
     Attributes:
@@ -134,7 +134,7 @@ class Decomposition:
 
 
 def solve(model: SerialChain) -> Optimum:
-    solved = Decomposition(model)
+    solved = _Decomposition(model)
     levels = np.where(solved.levels > solved.lowest[:-1], solved.levels, -np.inf)
     return Optimum(
         value=float(solved.values(model.start.table[0])[0]),

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from exact.models.serial_chain.echelons import largest_shipments, positions, raised_positions
+from exact.models.serial_chain._echelons import largest_shipments, positions, raised_positions
 from exact.visits import Form, Visits, fit_level
 from inv_envs.models.serial_chain import SerialChain
 
 
-def recover(model: SerialChain, visits: Visits) -> Form:
+def _recover(model: SerialChain, visits: Visits) -> Form:
     """For each stage and period, the level that is nearest to the positions that were chosen."""
     periods = model.horizon - visits.states[:, 0]
     lowest = positions(model, visits.states)
