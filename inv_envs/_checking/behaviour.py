@@ -2,6 +2,7 @@
 
 A model may depend on anything: a data file, a library's object, a table that is edited in place.
 If these numbers differ, it has changed. If they agree, that is no proof that it has not.
+Pickles store them, so a measurement that is taken in a new way needs a new name.
 """
 
 import contextlib

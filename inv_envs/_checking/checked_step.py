@@ -27,7 +27,8 @@ class Guarded:
         self._fields = model.state_fields
         self._low = tuple(field.low for field in self._fields)
         self._high = tuple(field.high for field in self._fields)
-        self._info_count, self._noise_count = len(model.info_names), model.noise_count
+        self._info_count = len(model.info_names)
+        self._noise_count = model.noise_count
 
     def transition(self, state: Point, action: Point, noise: Point) -> Step:
         result = self._call("transition", state, action, noise)
@@ -62,7 +63,8 @@ class Guarded:
         return int(number)
 
     def action_range(self, state: Point) -> tuple[Point, Point]:
-        ends, width = self._call("action_range", state), len(self.model.action_fields)
+        ends = self._call("action_range", state)
+        width = len(self.model.action_fields)
         try:
             low, high = (tuple(map(int, end)) for end in ends)
         except (TypeError, ValueError, OverflowError):

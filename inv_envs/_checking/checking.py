@@ -176,7 +176,8 @@ def _blaming(model: Model) -> Iterator[None]:
 
 
 def _check_clock(guarded: Guarded, moves: list[Move]) -> None:
-    clock, criterion = guarded.model.clock, guarded.model.criterion
+    clock = guarded.model.clock
+    criterion = guarded.model.criterion
     if clock is None or not isinstance(criterion, Finite):
         return
     stuck = all(move.result[0][clock] == move.state[clock] for move in moves)

@@ -32,9 +32,11 @@ def play(model: Model, steps: int, *, extreme: bool = False) -> Iterator[Move]:
     With `extreme`, the play also keeps to the lowest or highest actions and to rare outcomes for
     a while, which takes it to the edges of the state fields.
     """
-    guarded, rng, chooser = Guarded(model), np.random.default_rng(0), random.Random(0)
+    guarded = Guarded(model)
+    rng, chooser = np.random.default_rng(0), random.Random(0)
     laws: dict[int, Noise] = {0: law(model, 0)}
-    width, clock = len(laws[0].draw(rng)), model.clock
+    width = len(laws[0].draw(rng))
+    clock = model.clock
     state: Point = ()
     habits = [None] * (len(model.action_fields) + 1)
     for step in range(steps):

@@ -18,8 +18,8 @@ def freeze(function: FunctionType, **options: Any) -> Any:
     numba never compiles one function twice, so only copies see a constant that has changed.
     """
     helpers = closure([function], into_the_suite=False)
-    own = [function, *(helper for helper in helpers if package_of(helper) not in PACKAGES)]
-    copies = {original: _copy(original) for original in own}
+    users = [function, *(helper for helper in helpers if package_of(helper) not in PACKAGES)]
+    copies = {original: _copy(original) for original in users}
     frozen = {original: numba.njit(**options)(copy) for original, copy in copies.items()}
     for original, copy in copies.items():
         copy.__globals__.setdefault("tuple", _tuple)

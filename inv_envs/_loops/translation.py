@@ -109,8 +109,8 @@ def _compile(
     for options in (NO_ALLOCATION, _ALLOCATING):
         try:
             with warnings.catch_warnings(action="ignore"):
-                own = options | _LIKE_PYTHON
-                frozen = {name: freeze(methods[name], forceinline=True, **own) for name in methods}
+                inlined = options | _LIKE_PYTHON | {"forceinline": True}
+                frozen = {name: freeze(methods[name], **inlined) for name in methods}
                 checked = safe_steps.compiled(frozen, shapes, len(model.info_names), options)
                 for name, given in arguments.items():
                     checked[name].compile(tuple(map(numba.typeof, (constants, *given))))

@@ -96,9 +96,10 @@ class Family:
         if not isinstance(keywords, Mapping):
             raise InputError(f"member must be keywords such as family.test[0], not {keywords!r}.")
         member = self.base.replace(**keywords)
-        own, visible = member.keywords(), self._changes(self.numbers(member))
+        actual = member.keywords()
+        visible = self._changes(self.numbers(member))
         for name, value in {**self._keywords, **visible}.items():
-            if own[name] != value:
+            if actual[name] != value:
                 raise InputError(
                     f"This {name} changes what an agent of the family cannot see. Change only "
                     f"{', '.join(self.ranges)}, or make your own inv_envs.Family."
@@ -238,7 +239,8 @@ class Family:
 def family(env_id: str | type[Model] | Model) -> Family:
     """The family of a built-in env, as in `family("LostSales-v0")`, or of a family's id.
 
-    Its ranges and test members are frozen, like an id. Any other model gets `Family(model)`.
+    Its ranges and test members are frozen, like an id. A model with no such family gets
+    `Family(model)`.
 
     Args:
         env_id: An env's id, a family's id, a model file, a model class or a model.

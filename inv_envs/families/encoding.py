@@ -64,7 +64,8 @@ class MemberEncoding(Encoding):
         return np.hstack([own, np.broadcast_to(self.parameters, (len(own), len(self.parameters)))])
 
     def states_of(self, observations: Any) -> Ints:
-        rows, count = np.asarray(observations), len(self.parameters)
+        rows = np.asarray(observations)
+        count = len(self.parameters)
         ends = rows[:, -count:] if rows.ndim == 2 and rows.shape[1] > count else None
         if ends is None or not np.allclose(ends, self.parameters, atol=1e-3):
             raise InputError(

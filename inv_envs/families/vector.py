@@ -73,7 +73,8 @@ class _Block:
     """Neighbouring copies that run one member."""
 
     def __init__(self, encoding: MemberEncoding, span: slice, time_limit: int | None) -> None:
-        self.encoding, self.span = encoding, span
+        self.encoding = encoding
+        self.span = span
         self.batch = Batch(encoding.model, span.stop - span.start, time_limit)
         self.seeds: list[int] = [0] * self.batch.size
         self.age = self.generation = 0
@@ -125,22 +126,21 @@ class _Pool:
     def seed(self, seeds: list[int], which: list[int]) -> None:
         given = dict(zip(which, seeds, strict=True))
         for block in self.blocks:
-            own = {
-                i - block.span.start: given[i] for i in range(self._size)[block.span] if i in given
-            }
-            if own:
-                block.seeds = [own.get(i, seed) for i, seed in enumerate(block.seeds)]
-                block.batch.seed(own.values(), list(own))
+            copies = range(self._size)[block.span]
+            new_seeds = {i - copies.start: given[i] for i in copies if i in given}
+            if new_seeds:
+                block.seeds = [new_seeds.get(i, seed) for i, seed in enumerate(block.seeds)]
+                block.batch.seed(new_seeds.values(), list(new_seeds))
                 block.age = LIFE
                 block.generation = 0
 
     def restart(self, which: Bools) -> None:
         for block in self.blocks:
-            own = which[block.span]
-            if own.any():
-                if self._is_due(block) and own.all():
+            restarting = which[block.span]
+            if restarting.any():
+                if self._is_due(block) and restarting.all():
                     block.renew()
-                block.batch.restart(own)
+                block.batch.restart(restarting)
 
     def place(self, which: Bools, states: Ints) -> None:
         if self._renews:
@@ -158,10 +158,10 @@ class _Pool:
                 block.renew()
             encoding, batch = block.encoding, block.batch
             if first.actions == "continuous":
-                own = encoding.decode(np.asarray(actions)[block.span])
+                decoded = encoding.decode(np.asarray(actions)[block.span])
             else:
-                own = encoding.from_shared(shared[block.span])
-            rewards, terminated, truncated, details = batch.step(own, with_info)
+                decoded = encoding.from_shared(shared[block.span])
+            rewards, terminated, truncated, details = batch.step(decoded, with_info)
             block.age += 1
             if self._is_due(block) and batch.ended.any():
                 truncated |= ~batch.ended

@@ -16,7 +16,6 @@ from inv_envs import Family, InputError
 from inv_envs.families.encoding import Spans
 from inv_envs.families.vector import LIFE
 from inv_envs.models import BUILT_IN
-from tests.contract.cases import every_id
 from train.classroom.variations import difficulty
 
 
@@ -24,8 +23,12 @@ def named(env_id):
     return env_id.replace("-v0", "Family-v0")
 
 
+WITH_A_FAMILY = [env_id for env_id in BUILT_IN if named(env_id) in gym.registry]
+every_id = pytest.mark.parametrize("env_id", WITH_A_FAMILY)
+
+
 def test_the_families_are_frozen():
-    families = map(inv_envs.family, BUILT_IN)
+    families = map(inv_envs.family, WITH_A_FAMILY)
     data = [
         (f.ranges, f.test, [(a.low, a.high, a.origin) for a in f.action_fields]) for f in families
     ]
