@@ -1,4 +1,4 @@
-"""Running a measurement on the first release, taken from this clone's history."""
+"""Running a measurement on an earlier release, taken from this clone's history."""
 
 import atexit
 import functools
@@ -15,6 +15,11 @@ from typing import Any
 from benchmarks.timing import ROOT, in_new_process
 
 COMMIT = "dbd122a"
+"""The last commit of 0.1.0."""
+
+SECOND = "af3ba94"
+"""The last commit of 0.2.0."""
+
 PACKAGES = ("inv_envs", "exact", "baselines", "train")
 
 
@@ -25,14 +30,14 @@ def on_release(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 @functools.cache
-def folder() -> Path | None:
+def folder(commit: str = COMMIT) -> Path | None:
     """A temporary copy of the release's packages. None, with a message, outside a full clone."""
-    command = ["git", "archive", COMMIT, *PACKAGES]
+    command = ["git", "archive", commit, *PACKAGES]
     try:
         archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
         print(
-            f"Skipping the comparisons with the first release: git cannot find commit {COMMIT}. "
+            f"Skipping the comparisons with an earlier release: git cannot find commit {commit}. "
             "Run the benchmarks in a clone with its whole history to get them.",
             file=sys.stderr,
         )
