@@ -122,12 +122,19 @@ class Perishable(Model):
         left = state
         lost = demand
         held = 0
-        for turn in range(self.shelf_life):
-            place = turn if self.oldest_first else self.shelf_life - 1 - turn
-            sold = smaller(left[place], lost)
-            left = with_item(left, place, left[place] - sold)
-            lost -= sold
-            held += left[place] if place > 0 else 0
+        # A loop over the whole state is unrolled when compiled, which is several times as fast.
+        if self.oldest_first:
+            for place in range(len(state)):
+                sold = smaller(left[place], lost) if place < self.shelf_life else 0
+                left = with_item(left, place, left[place] - sold)
+                lost -= sold
+        else:
+            for place in range(len(state) - 1, -1, -1):
+                sold = smaller(left[place], lost) if place < self.shelf_life else 0
+                left = with_item(left, place, left[place] - sold)
+                lost -= sold
+        for place in range(1, len(state)):
+            held += left[place] if place < self.shelf_life else 0
         wasted = left[0]
 
         costs = (
