@@ -16,8 +16,8 @@ from baselines._scoring import figures, final_score
 from baselines.catalogue import catalogue, make, names
 from baselines.extraction import extract
 from exact import pictures
+from inv_envs._model.built_in import is_built_in
 from inv_envs._model.model import Model
-from inv_envs._sources.loading import is_built_in
 from inv_envs.errors import InputError, TooLargeError
 from inv_envs.files import read_document, write_document
 from inv_envs.registry import id_of, pack_model

@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 import baselines
+import exact
 
 SMALL = ["PriorityDemand-v0", "LostSales-v0", "MakeToStockLostSales-v0"]
 
@@ -16,12 +17,14 @@ MEMORY = 30
 
 
 def q_learning(env: gym.Env, seed: int, copies: int = 256, steps: int = 40_000):
-    """Learn from many copies of the env at once, and return the greedy policy as a table."""
+    """Learn from many copies of the env at once, and return the greedy policy."""
     envs, rng = gym.make_vec(env.spec, copies, info=False), np.random.default_rng(seed)
     low, high, choices = env.observation_space.low, env.observation_space.high, env.action_space.n
     q = np.zeros((*(high - low + 1), choices))
     uses = np.zeros(q.shape)
-    states, ended = tuple((envs.reset(seed=seed)[0] - low).T), np.zeros(copies, dtype=bool)
+    # Copy i gets the stream seed + i, so runs on the seeds 0, 1, 2 must draw seeds far apart.
+    observations, _ = envs.reset(seed=int(rng.integers(2**31)))
+    states, ended = tuple((observations - low).T), np.zeros(copies, dtype=bool)
     for step in range(steps):
         explores = rng.random(copies) < 0.5 * (1 - step / steps)
         actions = np.where(explores, rng.integers(choices, size=copies), q[states].argmax(axis=1))
@@ -32,7 +35,8 @@ def q_learning(env: gym.Env, seed: int, copies: int = 256, steps: int = 40_000):
         uses[pairs] += ~ended
         q[pairs] += ~ended * errors * MEMORY / (uses[pairs] + MEMORY)
         states, ended = after, terminated | truncated
-    return q.argmax(axis=-1)
+    greedy = q.argmax(axis=-1)
+    return exact.batched(lambda observations: greedy[tuple((observations - low).T)])
 
 
 if __name__ == "__main__":

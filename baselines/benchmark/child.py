@@ -22,7 +22,8 @@ from baselines.benchmark.learners import Learner
 from baselines.benchmark.running import run
 from baselines.benchmark.tracks import TRACKS
 from baselines.recipes import Recipe
-from inv_envs._sources.loading import explain
+from inv_envs._checking.checking import compare_behaviour
+from inv_envs._compiler.blame import explain
 from inv_envs.errors import InvEnvsError
 from inv_envs.files import dumps
 
@@ -53,6 +54,8 @@ def _serve(job: dict[str, Any], scratch: Path) -> dict[str, Any]:
         )
     if job["model"]:
         inv_envs.unpack_model(job["model"])
+        env_id, preset = job["instance"]
+        compare_behaviour(inv_envs.make_model(env_id, preset=preset), job["behaviour"])
     learner = Learner.unpack(job["learner"], scratch) if job["learner"] else Recipe(**job["recipe"])
     instance, track = Instance(*job["instance"]), TRACKS.get(job["track"])
     result, score = run(learner, instance, job["algo"], job["seed"], track)

@@ -17,6 +17,7 @@ from baselines.benchmark.instances import Instance
 from baselines.benchmark.learners import Learner
 from baselines.benchmark.tracks import TRACKS
 from baselines.recipes import Recipe, recipe
+from inv_envs._checking.checking import behaviour_of
 from inv_envs.errors import InvEnvsError
 from inv_envs.files import dumps
 
@@ -75,10 +76,13 @@ class Job(NamedTuple):
         It holds the whole recipe, and the code of a user's model and learner, so that the process
         that receives it needs nothing but the same version of this package.
         """
+        env_id, preset = self.instance
+        source = None if self.track else inv_envs.pack_model(env_id)
         content = {
             "version": inv_envs.__version__,
             **{name: getattr(self, name) for name in ("instance", "algo", "seed", "track")},
-            "model": None if self.track else inv_envs.pack_model(self.instance.env_id),
+            "model": source,
+            "behaviour": source and behaviour_of(inv_envs.make_model(env_id, preset=preset)),
             "learner": self.learner and self.learner.packed(),
             "recipe": None if self.learner else dataclasses.asdict(self.recipe),
         }

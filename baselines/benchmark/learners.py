@@ -87,7 +87,7 @@ class Learner:
             raise InputError(f"Name a learner's file and function, as mine.py:learn, not {text}.")
         if not path.is_file():
             raise InputError(f"There is no file {place}.")
-        module = loading.load_file(path)
+        module = loading.load_file(path, again=True)
         functions = {k: v for k, v in vars(module).items() if callable(v) and k[0] != "_"}
         if not callable(function := vars(module).get(name)):
             if not functions:
@@ -141,7 +141,7 @@ class Learner:
             for name, text in texts.items():
                 (home / name).parent.mkdir(parents=True, exist_ok=True)
                 (home / name).write_text(text, encoding="utf-8")
-        module = loading.load_file(home / file["main"])
+        module = loading.load_file(home / file["main"], again=True)
         return cls(vars(module)[file["name"]], packed["encoding"], file, packed["options"])
 
 

@@ -26,7 +26,7 @@ from baselines.benchmark.jobs import Job
 from baselines.benchmark.scores import SuiteScore
 from baselines.benchmark.tracks import TRACKS, track_named
 from baselines.recipes import algorithms
-from inv_envs._sources.loading import explain
+from inv_envs._compiler.blame import explain
 
 ABLATION = {
     "no_features": "the features, so that it sees only the scaled state",

@@ -22,7 +22,7 @@ from baselines.benchmark.learners import Learner
 from baselines.benchmark.scores import SuiteScore
 from baselines.benchmark.tracks import track_named
 from baselines.recipes import canonical
-from inv_envs._sources.loading import explain
+from inv_envs._compiler.blame import explain
 from inv_envs.errors import InvEnvsError
 from inv_envs.files import read_text, write_atomic
 

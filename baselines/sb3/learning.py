@@ -21,6 +21,7 @@ from baselines.sb3.agents import agent_on, training_env
 from baselines.sb3.callbacks import EntropyDecay, GapCallback
 from baselines.tabular import action_grid
 from inv_envs.checks import Integer
+from inv_envs.families.definition import _family_of
 
 SEED = Integer(at_least=0, at_most=2**32 - 1)
 
@@ -75,7 +76,7 @@ def learn(env: Any, seed: int, recipe: Recipe, curve: list[Any] | None = None) -
     settings, encoding = dict(recipe.hyperparameters), env.unwrapped.encoding
     most, recipe = settings.pop("grid", None), dataclasses.replace(recipe, hyperparameters=settings)
     with one_thread():
-        envs: VecEnv = training_env(getattr(env.unwrapped, "family", encoding.model), recipe)
+        envs: VecEnv = training_env(_family_of(env.unwrapped) or encoding.model, recipe)
         if most is not None:
             actions = encoding.encode(action_grid(encoding.model, most))
             envs, curve = _OnGrid(envs, actions - encoding.zero_based_actions()[1]), None

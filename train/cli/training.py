@@ -47,9 +47,7 @@ def train(
         document.update(cpu_seconds=result.cpu_seconds)
         if score is None:
             assert result.estimate is not None
-            output.say(
-                f"The agent's gap, with its 95% interval: {estimated(result.gap, result.estimate, 3)}"
-            )
+            output.say(f"Gap, with its 95% interval: {estimated(result.gap, result.estimate, 3)}")
             output.say(f"For its mistakes, run: inv-envs evaluate --estimate --policy {folder}")
             document["estimate"] = result.estimate
         else:

@@ -19,7 +19,10 @@ from train.report._labels import HEURISTICS, READS, estimated, labelled, median_
 from train.report.leaderboard import Collection, rank
 
 _CAPTIONS = {
-    "curves": "Median gaps against steps. A band spans the seeds, and any estimates' intervals.",
+    "curves": (
+        "Median gaps against env steps. A band spans the seeds, and the intervals of any "
+        "estimates. An agent with no curve has only its final point."
+    ),
     "profile": "The performance profile.",
     "intervals": "The scores, with their 95% intervals.",
     "stages": "The gap against the number of stages.",
@@ -40,6 +43,9 @@ def export(found: Collection, folder: Path, *, references: bool, overwrite: bool
             files[f"{stem}-{name}"] = content
             if caption:
                 captions[f"{stem}-{name}"] = caption
+    if (costs := tables.of_simulated(rank(found.results))).rows:
+        files["simulated.csv"] = [[name.lstrip(">") for name in costs.columns], *costs.rows]
+        files["simulated.tex"], captions["simulated.tex"] = _latex.tabular(costs), costs.title
     files["all.tex"] = _latex.document(captions)
     for name in files:
         check_free(folder / name, overwrite=overwrite)

@@ -26,6 +26,8 @@ def estimated(gap: float, ends: Mapping[str, float] | None, decimals: int = 2) -
     """A gap. If `ends` holds the `low` and `high` of an interval, it is marked and has that too."""
     if not ends or "low" not in ends:
         return percent(gap, decimals)
+    if gap >= 1:
+        decimals = 0
     shown, low, high = (percent(float(x), decimals) for x in (gap, ends["low"], ends["high"]))
     return f"est. {shown} ({low} to {high})"
 

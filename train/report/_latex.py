@@ -6,10 +6,11 @@ import unicodedata
 from train.report.tables import Table
 
 _SIGNS = {
-    **{sign: "\\" + sign for sign in "#$%&_{}"},
+    **{sign: "\\" + sign for sign in "#%&_{}"},
     **{sign: f"{{{sign}}}" for sign in "[]*-`"},  # or they would join what stands beside them
     **{sign: f"${sign}$" for sign in "<>|"},
     "\\": r"\textbackslash{}",
+    "$": r"\char36{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
     '"': r"\texttt{\char34}",

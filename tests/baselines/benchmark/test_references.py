@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ import exact
 import inv_envs
 from baselines import TRACKS, Result
 from baselines.benchmark import publish, references
+from baselines.benchmark.instances import Instance
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 
@@ -68,3 +70,26 @@ def test_a_version_1_reference_file_opens_whole(tmp_path):
 def test_a_version_2_result_opens_whole():
     run = Result.read(SAMPLES / "result-v2.json")
     assert run.track == "sample" and run.steps == 131_072 and run.extracted["gap"] > 0
+
+
+def test_version_3_results_and_version_2_references_open_whole(tmp_path):
+    run = Result.read(SAMPLES / "result-v3.json")
+    assert run.estimate["low"] < run.gap < run.estimate["high"] and run.streams
+    assert run.algorithm == "mine.py:learn (rounds=4)" and run.curve_intervals
+    (stored,) = references.read(SAMPLES / "reference-v2.json", "scale")["learn"].results
+    assert stored.options == run.options and stored.estimate == pytest.approx(run.estimate, 1e-5)
+    dataclasses.replace(run, estimate={"low": 0.1, "high": math.inf}).write(tmp_path / "run.json")
+    assert Result.read(tmp_path / "run.json").estimate["high"] == math.inf
+
+
+def test_a_run_that_is_made_again_for_its_curve_must_repeat_its_score(tmp_path, monkeypatch):
+    monkeypatch.setattr(publish.futures, "ProcessPoolExecutor", lambda *_: ThreadPoolExecutor(1))
+    monkeypatch.setattr(publish.os, "environ", {})
+    runs = baselines.reference("sample")["q_learning"].on([Instance("TwoMarket-v0")]).results
+    first, second = (dataclasses.replace(run, curve=[]) for run in runs[:2])
+    wrong = dataclasses.replace(second, gap=0.5)
+    references.write(tmp_path / "sample.json", {"q_learning": baselines.SuiteScore([first, wrong])})
+    with pytest.raises(SystemExit, match="1 runs did not repeat"):
+        publish.main(["sample:q_*:0,1:TwoMarket-v0", f"--folder={tmp_path}"])
+    new, kept = references.read(tmp_path / "sample.json", "sample")["q_learning"].results
+    assert new.curve[-1][3] == pytest.approx(first.gap, 1e-5) and kept == wrong

@@ -1,4 +1,5 @@
 import math
+import re
 import runpy
 from pathlib import Path
 
@@ -28,7 +29,11 @@ def test_scores_are_exact_and_saved_runs_are_not_repeated(tmp_path):
     assert scored.gaps == {Instance("TwoMarket-v0"): gap} and scored.median_gap == gap
     assert scored.results[0].best_heuristic[0] == "retain_none"
     assert f"{gap:.2%}" in str(scored)
-    again = baselines.score_suite(None, TWO[:1], seeds=[0], name="heuristic", out=tmp_path)
+    with pytest.warns(UserWarning, match=re.escape(f"Reusing 1 of the runs in {tmp_path}")):
+        again = baselines.score_suite(
+            heuristic, TWO[:1], seeds=[0], name="heuristic", out=tmp_path, actions="flat"
+        )
+    assert again.results[0].cpu_seconds == scored.results[0].cpu_seconds
     assert again.gaps == scored.gaps
 
 

@@ -31,6 +31,7 @@ def constant(env, seed):
 
 def test_the_tracks_have_the_sizes_that_the_docs_give():
     sizes = {name: len(track.instances) for name, track in TRACKS.items()}
+    assert sizes.pop("scale") == 6
     assert sizes == {"core": 17, "sample": 14, "hard": 8, "unseen": 6, "lost_sales": 30}
     assert len({instance.env_id for instance in TRACKS["hard"].instances}) == 8
     assert len(TRACKS["lost_sales"].scored) == 24 and LIMIT == 131_072
@@ -97,6 +98,8 @@ def test_one_command_ranks_a_learner_among_the_references(tmp_path, monkeypatch,
     env = gym.make("TwoMarket-v0", **encoding)
     assert mine["score"] == pytest.approx(exact.evaluate(env, learn(env, 0)).gap)
     assert not mine["whole"] and len(ranking["agents"]) == 1 + len(TRACKS["sample"].agents)
+    assert ranking["heuristics"]["score"] == pytest.approx(0.0009, abs=5e-5)
+    assert {"PooledPPO", "PPO", "mine.py:learn"} < {a["algorithm"] for a in ranking["agents"]}
     assert (scores := [agent["score"] for agent in ranking["agents"]]) == sorted(scores)
 
     Path("mine.py").write_text(EXAMPLE.read_text().replace("rounds=16", "rounds=1600"))
@@ -117,6 +120,7 @@ def test_one_command_ranks_a_learner_among_the_references(tmp_path, monkeypatch,
         (["--learner=absent.py"], "no file absent.py"),
         ([f"--learner={EXAMPLE}:lern"], "learn"),
         ([f"--learner={EXAMPLE}", "--algo=sac"], "for recipes"),
+        ([f"--learner={EXAMPLE}", "--hyper=elit=0.1"], "Did you mean 'elite'"),
         ([f"--learner={EXAMPLE}", "--actions=real"], "continuous"),
         (["TwoMarketFlat-v0"], "an encoding of TwoMarket-v0"),
     ],

@@ -6,15 +6,17 @@ from pathlib import Path
 
 import gymnasium as gym
 import pytest
+from sb3_contrib import RecurrentPPO
 from scipy import stats
 from stable_baselines3 import PPO
 
 import baselines
 import exact
+import inv_envs
 from baselines import recipes, sb3
 from baselines.benchmark import sweep
 from baselines.benchmark.instances import Instance
-from inv_envs import InputError, TooLargeError
+from inv_envs import InputError
 from tests.contract.cases import every_id
 from tests.instances import MODULES
 from train.cli import main
@@ -36,8 +38,8 @@ def test_every_recipe_trains_and_is_scored_exactly(env_id):
 
 def test_every_entry_of_the_recipe_book_is_valid():
     book = recipes._book()
-    assert book.keys() <= {"algorithms", "tracks", *(i.env_id for i in baselines.SUITE)}
-    for instance in baselines.SUITE:
+    assert book.keys() <= {"algorithms", "tracks", *inv_envs.ids()}
+    for instance in (*baselines.SUITE, Instance("SerialChain-v0")):
         assert book.get(instance.env_id, {}).keys() <= set(recipes.algorithms())
         model = exact.model_of(gym.make(instance.env_id, preset=instance.preset))
         for algo, entry in book.get(instance.env_id, {}).items():
@@ -134,14 +136,25 @@ def test_an_interrupted_run_leaves_no_folder(tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_an_agent_that_cannot_be_scored_is_still_saved(tmp_path, monkeypatch):
-    def refuse(*args):
-        raise TooLargeError("Too many states.")
+def test_an_agent_with_too_many_states_gets_an_estimate(tmp_path, capsys):
+    flags = [f"--hyper={name}={value}" for name, value in (ON_POLICY | {"evaluations": 2}).items()]
+    command = ["train", "SerialChain-v0", "--preset=stages_4", "--set=horizon=6", "--steps=256"]
+    assert main([*command, "--algo=untuned_ppo", *flags, f"--out={tmp_path / 'run'}"]) == 0
+    assert "est. " in capsys.readouterr().out
+    run = sb3.Run.open(tmp_path / "run")
+    assert [row[0] for row in run.result.curve_intervals] == [128, 256]
+    assert "gap_high" in (run.folder / "gap_curve.csv").read_text()
+    sampled = exact.simulate(run.make_env(), run.load_agent(), 2000)
+    assert run.result.value == pytest.approx(sampled.mean, rel=0.05)
 
-    monkeypatch.setattr(exact, "evaluate", refuse)
-    with pytest.warns(UserWarning, match="No exact gap"):
-        sb3.train("TwoMarket-v0", steps=128, settings=ON_POLICY, out=tmp_path / "run")
-    assert isinstance(sb3.Run.open(tmp_path / "run").load_agent(), PPO)
+
+def test_gap_callback_estimates_an_agent_with_memory():
+    env = gym.make("TwoMarket-v0", horizon=2, actions="continuous", normalize=True)
+    small = {"n_steps": 16, "batch_size": 16, "policy_kwargs": {"lstm_hidden_size": 4}}
+    agent, gaps = RecurrentPPO("MlpLstmPolicy", env, seed=0, **small), sb3.GapCallback(every=16)
+    agent.learn(16, callback=gaps)
+    low, high = gaps.intervals[16]
+    assert gaps.score is None and 0.95 < low / gaps.curve[-1].gap < high / gaps.estimate.gap < 1.05
 
 
 def test_gap_callback_in_a_plain_script():

@@ -1,14 +1,17 @@
+import csv
 import dataclasses
 import re
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
 
 import baselines
 from baselines import Result
+from baselines.benchmark import references
 from train.cli import main
-from train.report import leaderboard, render
+from train.report import leaderboard, render, tables
 from train.report.charts import short_percent
 
 RUN = Path(__file__).parents[2] / "samples" / "run-v1"
@@ -68,3 +71,53 @@ def test_the_page_opens_with_the_agent_among_the_references(tmp_path):
     assert ranking.index(" ppo <small>reference") < ranking.index('class="own"')
     assert "5.00%" in ranking and short_percent(baselines.reference("core")["ppo"].score) in ranking
     assert "<title>mine</title>" in ranking
+
+
+def test_a_run_counts_once_and_namesakes_are_told_apart(tmp_path):
+    run = Result.read(RUN.with_name("result-v3.json"))
+    for folder in ("today", "backup"):
+        run.write(tmp_path / folder / "run.json")
+    assert len(leaderboard.collect([tmp_path]).results) == 1
+    dataclasses.replace(run, gap=0.5).write(tmp_path / "trial" / "run.json")
+    (ranking,) = leaderboard.collect([tmp_path]).rankings()
+    own = [each for each in ranking.standings if not each.is_reference]
+    assert [len(each.runs.results) for each in own] == [1, 1] and own[0].name.endswith("trial]")
+
+
+def test_the_heuristics_stand_in_every_ranking_that_has_them():
+    ranking = tables.summary(*references.rankings("sample"))
+    assert ranking["heuristics"]["score"] == pytest.approx(0.00058, abs=5e-6)
+    assert tables.of_ranking(ranking).rows[0][:3] == ("", "best heuristics", "read the model")
+    assert render(leaderboard.Collection()).count("<i>best heuristics</i>") >= 5
+
+
+NAME = r"=_\input{x} $^$ 50% [a] & #1 " + "\u03b5 \u00e9 \u4e2d"
+
+
+@pytest.fixture
+def exported(result, tmp_path):
+    run = Result.read(RUN.with_name("result-v3.json"))
+    dataclasses.replace(run, agent=NAME).write(tmp_path / "results" / "chain.json")
+    dataclasses.replace(result, changes={"horizon": 3}).write(tmp_path / "results" / "other.json")
+    command = ["report", str(tmp_path / "results"), f"--out={tmp_path / 'report.html'}"]
+    assert main([*command, f"--export={tmp_path / 'paper'}"]) == 0
+    return run, tmp_path / "paper"
+
+
+def test_the_export_marks_estimates_and_keeps_names_as_text(exported):
+    run, paper = exported
+    with (paper / "scale-gaps.csv").open(encoding="utf-8-sig", newline="") as file:
+        (row,) = (row for row in csv.DictReader(file) if row["reference"] == "False")
+    assert row["agent"] == f"'{NAME}" and float(row["low"]) == pytest.approx(run.estimate["low"])
+    table = (paper / "scale-gaps.tex").read_text(encoding="utf-8")
+    assert f"est. {run.gap:.2%}".replace("%", r"\%") in table and r"\input" not in table
+    assert "horizon=3" in (paper / "other-gaps.tex").read_text(encoding="utf-8")
+    for name in ("curves", "profile", "intervals", "stages"):
+        assert (paper / f"scale-{name}.pdf").read_bytes().startswith(b"%PDF")
+    assert "against the number of stages" in (paper.parent / "report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_export_compiles(exported):
+    subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd=exported[1], check=True)
