@@ -6,6 +6,8 @@ import numpy as np
 import torch
 from stable_baselines3.common.buffers import RolloutBuffer
 
+from inv_envs.checks import COUNT
+
 
 class GroupRolloutBuffer(RolloutBuffer):
     """Subtracts from each advantage the mean of the others in its group, at the same step.
@@ -21,7 +23,7 @@ class GroupRolloutBuffer(RolloutBuffer):
 
     def __init__(self, *args: Any, group_size: int, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.group_size = 1 if self.n_envs % group_size else group_size
+        self.group_size = 1 if self.n_envs % COUNT("group_size", group_size) else group_size
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
         super().compute_returns_and_advantage(last_values, dones)

@@ -13,6 +13,7 @@ import sb3_contrib
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from baselines.sb3._mirrored import MirroredPPO
 from baselines.sb3._pooled.learner import PooledPPO
 from exact.policies.neighbours import importing_from
 from inv_envs.errors import InputError, InvEnvsError
@@ -22,6 +23,7 @@ _ALGORITHMS: dict[Any, str] = {
     sb3_contrib.MaskablePPO: "clip_range",
     sb3_contrib.TRPO: "cg_max_steps",
     PooledPPO: "visit_power",
+    MirroredPPO: "clip_range",
     PPO: "clip_range",
     A2C: "gae_lambda",
     DQN: "exploration_fraction",
@@ -36,11 +38,15 @@ _ALGORITHMS: dict[Any, str] = {
 attribute the file has. DDPG is a TD3."""
 
 
-def load_agent(path: str | PathLike[str]) -> BaseAlgorithm:
-    """The agent in a `.zip` saved by Stable-Baselines3 or sb3-contrib, on the CPU and with no env.
+def load_agent(path: str | PathLike[str], env: Any = None) -> BaseAlgorithm:
+    """The agent in a `.zip` saved by Stable-Baselines3 or sb3-contrib, on the CPU.
 
     Loading runs code, so load only files that you trust. A module of your own that the agent
     needs is looked for beside the file, and then in the working directory.
+
+    Args:
+        path: The file.
+        env: Where it is to go on training, with the algorithm that trained it.
 
     Raises:
         InputError: The file is not an agent, or something that it needs cannot be loaded.
@@ -52,13 +58,10 @@ def load_agent(path: str | PathLike[str]) -> BaseAlgorithm:
     except (zipfile.BadZipFile, KeyError, TypeError, ValueError):
         raise InputError(f"{path} is not an agent saved by Stable-Baselines3.") from None
     try:
-        try:
-            return _load(path, saved)
-        except ImportError:
-            with ExitStack() as folders:
-                for folder in dict.fromkeys([Path.cwd(), Path(path).resolve().parent]):
-                    folders.enter_context(importing_from(folder))
-                return _load(path, saved)
+        with ExitStack() as folders:
+            for folder in dict.fromkeys([Path.cwd(), Path(path).resolve().parent]):
+                folders.enter_context(importing_from(folder))
+            return _load(path, saved, env)
     except ModuleNotFoundError as error:
         raise InputError(
             f"{path} needs the module {error.name}. Install it, or put its file beside the agent."
@@ -67,20 +70,20 @@ def load_agent(path: str | PathLike[str]) -> BaseAlgorithm:
         raise
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+        spaces = "" if env is None else ", and an env with the spaces that it was trained on"
         raise InputError(
             f"{path} cannot be loaded ({cause}). It needs the classes that it was saved with, "
-            "unchanged. Or load it in Python, and pass it to exact.evaluate."
+            f"unchanged{spaces}. Or load it in Python, and pass it to exact.evaluate."
         ) from error
 
 
-def _load(path: str | PathLike[str], saved: dict[str, Any]) -> BaseAlgorithm:
+def _load(path: str | PathLike[str], saved: dict[str, Any], env: Any) -> BaseAlgorithm:
     # Stable-Baselines3 drops what it cannot unpickle, and would then build another network.
     network = {name: _unpickled(saved.get(name, {})) for name in ("policy_class", "policy_kwargs")}
     for algorithm, attribute in _ALGORITHMS.items():
         kinds = tuple(algorithm.policy_aliases.values())
         if attribute in saved and issubclass(network["policy_class"], kinds):
-            agent: BaseAlgorithm = algorithm.load(Path(path), device="cpu", custom_objects=network)
-            return agent
+            return algorithm.load(Path(path), env, device="cpu", custom_objects=network)
     raise InputError(
         f"{path} is not from an algorithm of Stable-Baselines3 or sb3-contrib. Load it yourself, "
         "and pass it to exact.evaluate."

@@ -21,7 +21,7 @@ from torch.nn.functional import logsigmoid
 from inv_envs._encoding.encoding import Encoding, Layout
 from inv_envs._envs.env import InventoryEnv
 from inv_envs._loops.batch import action_ranges
-from inv_envs.errors import unknown
+from inv_envs.errors import InputError, unknown
 from inv_envs.families.encoding import Spans
 
 MIN_SPREAD = 0.1
@@ -211,6 +211,12 @@ class OrdinalPolicy(ActorCriticPolicy):
             within its action masks. It then gives no weight to actions that would be projected.
             The `id` may be the data of `pack_model`. For a family, give `{"family": family}`.
         value_scale: Multiplies the critic's output, since a return sums many rewards of about 1.
+
+    The actor's last layer always starts small and orthogonal, whatever `ortho_init` says.
+
+    Raises:
+        InputError: When it is trained, if the heads do not fit the action space. When it is traced
+            or exported, if it has masks, since those are worked out in NumPy.
     """
 
     def __init__(
@@ -241,6 +247,7 @@ class OrdinalPolicy(ActorCriticPolicy):
         )
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        self._check_heads()
         self._mask(obs)
         return super().forward(obs, deterministic)
 
@@ -254,20 +261,38 @@ class OrdinalPolicy(ActorCriticPolicy):
 
     def outputs(self, observations: Tensor) -> Tensor:
         """The actor's last layer, from which `law` makes a distribution."""
-        features = self.pi_features_extractor(observations)
+        features = self.pi_features_extractor(observations.float())
         return self.action_net(self.mlp_extractor.forward_actor(features))
 
     def ranges(self, observations: Tensor) -> Tensor:
         """The allowed actions, indexed by the end, the observation and the field."""
         if self._spans is None:
-            return OrdinalDistribution(self.heads).ranges.expand(-1, len(observations), -1)
-        return torch.from_numpy(self._spans(observations.cpu().numpy())).float()
+            return OrdinalDistribution(self.heads).ranges.expand(-1, observations.shape[0], -1)
+        is_exporting = getattr(torch.compiler, "is_exporting", lambda: False)  # since torch 2.7
+        if torch.jit.is_tracing() or is_exporting():
+            raise InputError(
+                "An OrdinalPolicy with masks cannot be traced or exported: it would keep one "
+                "state's masks for every state. Train it with masked=false (no masked_as), or "
+                "save its decisions with exact.write_table."
+            )
+        return torch.from_numpy(self._spans(observations.detach().cpu().numpy())).float()
 
     def law(self, outputs: Tensor, ranges: Tensor) -> OrdinalDistribution:
         """The distribution of the actions, for `outputs` and `ranges` that were kept."""
         law: Any = self.action_dist
         law.ranges = ranges
         return law.proba_distribution(outputs)
+
+    def _check_heads(self) -> None:
+        """Not done when it is built, so that any saved agent still opens."""
+        space = self.action_space
+        room = np.ravel(getattr(space, "nvec", getattr(space, "n", ())))
+        sizes = [head["size"] for head in self.heads]
+        if len(room) != len(sizes) or (room < sizes).any():
+            raise InputError(
+                f"OrdinalPolicy chooses whole numbers below {sizes}, which do not fit the action "
+                f'space {space}. Make the env with actions="discrete", and take heads_for from it.'
+            )
 
     def _mask(self, observations: Tensor) -> None:
         """The masks are a function of the observation, so PPO need not store them."""

@@ -9,9 +9,9 @@ from torch import Tensor
 class Soap(pytorch_optimizer.SOAP):
     """Adam in the eigenbasis of each layer's gradients, which fits small networks far closer."""
 
-    def __init__(self, params: Any, **settings: Any) -> None:
+    def __init__(self, params: Any, lr: float = 3e-3, **settings: Any) -> None:
         defaults = {"betas": (0.9, 0.99), "weight_decay": 0.0, "precondition_frequency": 20}
-        super().__init__(params, **defaults | settings)  # type: ignore[arg-type]
+        super().__init__(params, lr, **defaults | settings)  # type: ignore[arg-type]
 
     def project(
         self,

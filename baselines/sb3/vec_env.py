@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from inv_envs import Family, family
+from inv_envs import Family
 from inv_envs._envs import callers
 from inv_envs._envs.vector import InventoryVectorEnv
 from inv_envs.arrays import Bools, Floats, Ints
 from inv_envs.checks import COUNT, Flag
 from inv_envs.errors import InputError
+from inv_envs.families.definition import _family_of
 from inv_envs.families.vector import FamilyVectorEnv
 from inv_envs.registry import AnyModel
 
@@ -66,14 +66,16 @@ class Sb3VecEnv(VecEnv):
             raise InputError(
                 f"Sb3VecEnv needs the native vector env of gym.make_vec, not {type(env).__name__}."
             )
-        self.env, self.gamma = env, env.gamma
+        self.env = env
+        self.gamma = env.gamma
         self.group_size = COUNT("group_size", group_size)
         if env.num_envs % self.group_size:
             raise InputError(f"num_envs={env.num_envs} must be a multiple of group_size.")
         self._stagger = Flag()("stagger", stagger)
         self._seeded = False
         self._actions = np.empty(0)
-        self._returns, self._lengths = np.zeros(env.num_envs), np.zeros(env.num_envs, dtype=int)
+        self._returns = np.zeros(env.num_envs)
+        self._lengths = np.zeros(env.num_envs, dtype=int)
         self._cuts = np.zeros(env.num_envs, dtype=int)
         action_space, self._first_action = env.encoding.zero_based_actions()
         super().__init__(env.num_envs, env.single_observation_space, action_space)
@@ -104,11 +106,19 @@ class Sb3VecEnv(VecEnv):
 
     def step_async(self, actions: np.ndarray) -> None:
         """Keep the actions for `step_wait`."""
-        self._actions = np.asarray(actions) + self._first_action
+        self._actions = np.array(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
         """Step, and restart the copies that end. Returns observations, rewards, ends and infos."""
-        step = self._advance(self._actions)
+        step = self._advance()
+        return step.observations, step.rewards.astype(np.float32), step.ended, self._infos(step)
+
+    def step_arrays(self, actions: np.ndarray) -> ArrayStep:
+        """`step` without a dictionary for each copy, which costs more than the step itself."""
+        self._actions = actions
+        return self._advance()
+
+    def _infos(self, step: ArrayStep) -> list[dict[str, Any]]:
         infos: list[dict[str, Any]]
         if self.env.with_info:
             names = self.env.model.info_names
@@ -122,20 +132,18 @@ class Sb3VecEnv(VecEnv):
             info["terminal_observation"], info["TimeLimit.truncated"] = last, is_truncated
             if counts:
                 info["episode"] = {"r": total, "l": length}
-        return step.observations, step.rewards.astype(np.float32), step.ended, infos
+        return infos
 
-    def step_arrays(self, actions: np.ndarray) -> ArrayStep:
-        """`step` without a dictionary for each copy, which costs more than the step itself."""
-        return self._advance(actions + self._first_action)
-
-    def _advance(self, actions: np.ndarray) -> ArrayStep:
+    def _advance(self) -> ArrayStep:
         env = self.env
+        actions = self._actions + self._first_action
         rewards, terminated, truncated, details = env.advance(actions, env.with_info)
         self._returns += rewards
         self._lengths += 1
         is_whole = terminated | truncated
         ended = is_whole | (self._lengths == self._cuts)
-        observations, which = env.observe(), np.flatnonzero(ended)
+        observations = env.observe()
+        which = np.flatnonzero(ended)
         columns: Any = observations, ~terminated, is_whole, self._returns, self._lengths
         endings = Endings(which, *(column[which] for column in columns))
         if len(which):
@@ -153,7 +161,9 @@ class Sb3VecEnv(VecEnv):
         self.env.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """An attribute of the vector env, once for each copy."""
+        """An attribute of the vector env, once for each copy. The spaces are those of one copy."""
+        if attr_name in ("observation_space", "action_space"):
+            attr_name = f"single_{attr_name}"
         return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
@@ -199,13 +209,10 @@ def make_vec_env(
     Raises:
         InputError: If a keyword or its value is not valid.
     """
-    spec = gym.registry.get(model) if isinstance(model, str) else None
     keywords |= {"autoreset_mode": AutoresetMode.DISABLED, "info": info}
     env: InventoryVectorEnv
-    if isinstance(model, Family):
-        env = FamilyVectorEnv(model, num_envs, **keywords)
-    elif spec is not None and "family" in spec.kwargs:
-        env = FamilyVectorEnv(family(spec.id), num_envs, **keywords)
+    if family := _family_of(model):
+        env = FamilyVectorEnv(family, num_envs, **keywords)
     else:
-        env = InventoryVectorEnv(model, num_envs, **keywords)
+        env = InventoryVectorEnv(model, num_envs, **keywords)  # type: ignore[arg-type]
     return Sb3VecEnv(env, group_size=group_size, stagger=stagger)

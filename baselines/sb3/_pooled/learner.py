@@ -10,13 +10,14 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from torch import Tensor
 
+from baselines.sb3._pooled.contract import BufferOfPlainPPO, step_locals
 from baselines.sb3._pooled.pooling import Pool, advantages_of, luck_of, pool
 from baselines.sb3._pooled.rollouts import Rollout, play
 from baselines.sb3.ordinal import Barrier, OrdinalPolicy
 from baselines.sb3.vec_env import ArrayStep, Sb3VecEnv
 from inv_envs._model.criteria import Average
 from inv_envs.checks import COUNT, Number, OrNone
-from inv_envs.errors import InputError
+from inv_envs.errors import InputError, UnknownKeywordError
 
 WARM_UP = 0.05
 """The share of a run over which the learning rate rises from 0."""
@@ -33,6 +34,17 @@ BRAKE, RELEASE = 0.8, 1.05
 """What a rollout multiplies the learning rate by, when it passes `target_kl` and when not."""
 
 _SHARE = Number(at_least=0, at_most=1)
+
+_FIXED = {
+    "clip_range_vf": None,
+    "normalize_advantage": True,
+    "max_grad_norm": None,
+    "use_sde": False,
+    "sde_sample_freq": -1,
+    "rollout_buffer_class": None,
+    "rollout_buffer_kwargs": None,
+}
+"""PPO's arguments that cannot be chosen here."""
 
 
 class _Batch(NamedTuple):
@@ -54,7 +66,8 @@ class PooledPPO(PPO):
     """PPO that pools the steps of each observation, so that the networks meet it only once.
 
     It needs an `OrdinalPolicy` and a bare `Sb3VecEnv`, whose groups it uses to cancel luck.
-    Arguments that are not listed here are PPO's.
+    Arguments that are not listed here are PPO's. A callback's `locals` hold each step of the env,
+    but no `values` or `log_probs`, and `rollout_buffer` is None.
 
     Args:
         batch_size: The most distinct observations in one gradient step, on average.
@@ -69,6 +82,8 @@ class PooledPPO(PPO):
         choice_coef: A further barrier on categories and hurdles, which falls in a straight line.
         target_kl: The learning rate is lowered while rollouts move the policy further than this.
             PPO's own rule, to skip the remaining epochs, would come too late with so few of them.
+        device: It trains only on the CPU, which "auto" therefore means.
+        unused: PPO's other arguments, which are refused unless they ask for what it does anyway.
 
     Raises:
         InputError: The env, the policy or a setting is not valid.
@@ -100,7 +115,16 @@ class PooledPPO(PPO):
         seed: int | None = None,
         device: Any = "cpu",
         _init_setup_model: bool = True,
+        *,
+        stats_window_size: int = 100,
+        tensorboard_log: str | None = None,
+        **unused: Any,
     ) -> None:
+        for name, value in unused.items():
+            if name not in _FIXED:
+                raise UnknownKeywordError(f"PooledPPO has no argument {name}.")
+            if value != _FIXED[name]:
+                raise InputError(f"PooledPPO has {name}={_FIXED[name]}. Leave it out, or use PPO.")
         if not (isinstance(policy, type) and issubclass(policy, OrdinalPolicy)):
             raise InputError("PooledPPO needs an OrdinalPolicy. In a recipe, set ordinal=true.")
         if gamma is None:
@@ -111,7 +135,7 @@ class PooledPPO(PPO):
         self.visit_power = _SHARE("visit_power", visit_power)
         self.cooling = Number(at_least=0)("cooling", cooling)
         self.choice_coef = Number(at_least=0)("choice_coef", choice_coef)
-        self._rng = np.random.default_rng(seed)
+        self._rng = np.random.default_rng()
         self._variance: float | None = None
         self._pace = 1.0
         self._batches: list[_Batch] = []
@@ -129,25 +153,42 @@ class PooledPPO(PPO):
             ent_coef=ent_coef,
             vf_coef=vf_coef,
             target_kl=OrNone(Number(above=0))("target_kl", target_kl),
+            rollout_buffer_class=BufferOfPlainPPO,
+            stats_window_size=stats_window_size,
+            tensorboard_log=tensorboard_log,
             policy_kwargs=policy_kwargs,
             verbose=verbose,
             seed=seed,
-            device=device,
+            device="cpu" if device == "auto" else device,
             _init_setup_model=_init_setup_model,
         )
         self.batch_size = COUNT("batch_size", batch_size)
+
+    def set_random_seed(self, seed: int | None = None) -> None:
+        """Seed the env, torch, and the draws of actions and batches."""
+        super().set_random_seed(seed)
+        if seed is not None:
+            self._rng = np.random.default_rng(seed)
 
     @torch.no_grad()
     def collect_rollouts(
         self, env: Any, callback: BaseCallback, rollout_buffer: Any, n_rollout_steps: int
     ) -> bool:
-        """Play and pool one rollout. The buffer stays empty. False if a callback has said stop."""
+        """Play and pool one rollout. False if a callback has said stop."""
+        if self.device.type != "cpu":
+            raise InputError('PooledPPO trains only on the CPU. Make or load it with device="cpu".')
+        self.policy._check_heads()
+        self.policy.set_training_mode(False)
+        counter = itertools.count()
 
         def go_on(step: ArrayStep) -> bool:
-            self._last_obs = step.observations
             self.num_timesteps += env.num_envs
             self._log_episodes(step)
-            return callback.on_step()
+            callback.update_locals(step_locals(env, step) | {"n_steps": next(counter)})
+            may_go_on = callback.on_step()
+            self._last_obs = step.observations
+            self._last_episode_starts = step.ended
+            return may_go_on
 
         callback.on_rollout_start()
         shown: Any = self._last_obs
@@ -174,7 +215,9 @@ class PooledPPO(PPO):
 
     def train(self) -> None:
         """Take PPO's clipped steps on the pooled rollout."""
-        policy, left = self.policy, max(self._current_progress_remaining, 0.0)
+        policy = self.policy
+        policy.set_training_mode(True)
+        left = max(self._current_progress_remaining, 0.0)
         rate = self._pace * self.lr_schedule(left) * min((1 - left) / WARM_UP, 1.0)
         for group in policy.optimizer.param_groups:
             group["lr"] = rate
@@ -195,6 +238,7 @@ class PooledPPO(PPO):
             (self.vf_coef * value_loss - batch.weights @ gains).backward()
             policy.optimizer.step()
         self._batches = []
+        self._n_updates += self.n_epochs
         # The cap keeps one unlikely action from deciding the estimate.
         moved = (batch.weights @ (ratio - 1 - log_ratio).clamp(max=1)).item()
         if self.target_kl is not None:
@@ -207,13 +251,15 @@ class PooledPPO(PPO):
         """Deal the observations into batches at random, each with all of its actions."""
         count = len(pooled.targets)
         parts = -(-count // self.batch_size)
-        part_of, is_tried = self._rng.integers(parts, size=count), np.zeros(count, dtype=bool)
+        part_of = self._rng.integers(parts, size=count)
+        is_tried = np.zeros(count, dtype=bool)
         is_tried[pooled.rows] = True
         for part in range(parts):
             is_here = part_of == part
             valued, tried = np.flatnonzero(is_here), np.flatnonzero(is_here & is_tried)
             pairs = np.flatnonzero(is_here[pooled.rows])
-            rows, actions = pooled.rows[pairs], _floats(pooled.actions, pairs)
+            rows = pooled.rows[pairs]
+            actions = _floats(pooled.actions, pairs)
             ranges = _floats(played.ranges, rows).transpose(0, 1)
             yield _Batch(
                 _floats(played.observations, valued),
@@ -231,11 +277,16 @@ class PooledPPO(PPO):
     def _log_episodes(self, step: ArrayStep) -> None:
         """One episode a step is enough for the mean in the logs."""
         endings = step.endings
-        for i in np.flatnonzero(endings.is_whole)[:1]:
+        if endings.is_whole.any():
+            i = endings.is_whole.argmax()
             assert self.ep_info_buffer is not None
             self.ep_info_buffer.append(
                 {"r": float(endings.returns[i]), "l": int(endings.lengths[i])}
             )
+
+    def _setup_model(self) -> None:
+        super()._setup_model()
+        self.rollout_buffer = None  # type: ignore[assignment]
 
     def _excluded_save_params(self) -> list[str]:
         return [*super()._excluded_save_params(), "_rng", "_batches"]

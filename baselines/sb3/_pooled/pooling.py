@@ -44,7 +44,8 @@ def advantages_of(
     """
     values = np.append(values, 0.0)  # where TERMINAL points
     errors = rollout.rewards + gamma * values[rollout.after] - values[rollout.before]
-    errors -= centred * errors.mean()
+    if centred:
+        errors -= errors.mean()
     carried = gamma * gae_lambda * ~rollout.ended
     for t in reversed(range(len(errors) - 1)):
         errors[t] += carried[t] * errors[t + 1]
@@ -76,19 +77,21 @@ def pool(
     targets = values[: len(visits)] + np.bincount(before, advantages - pairing * luck) / visits
     per_visit = visits ** (visit_power - 1.0)
 
-    rows, own = before[rollout.explored], (advantages - luck)[rollout.explored]
-    own -= own.mean()
-    own -= (np.bincount(rows, own) / (np.bincount(rows) + PRIOR_TRIES))[rows]
+    rows = before[rollout.explored]
+    gains = (advantages - luck)[rollout.explored]
+    gains -= gains.mean()
+    gains -= (np.bincount(rows, gains) / (np.bincount(rows) + PRIOR_TRIES))[rows]
     pairs, firsts = Distinct().add(np.column_stack([rows, rollout.draws]).astype(np.uint32))
-    tries, rows = np.bincount(pairs), rows[firsts]
+    tries = np.bincount(pairs)
+    rows = rows[firsts]
     return Pool(
         targets,
         _shares(visits * per_visit),
         rows,
         rollout.draws[firsts],
-        np.bincount(pairs, own) / tries,
+        np.bincount(pairs, gains) / tries,
         _shares(tries * per_visit[rows]),
-        float(own.var()),
+        float(gains.var()),
     )
 
 

@@ -65,18 +65,22 @@ def play(
 
     At each step, a random share `explore` of the copies draw their actions. The rest take the mode.
     """
-    copies, fields, chooser = env.num_envs, len(policy.heads), Chooser(policy.heads)
+    copies = env.num_envs
+    fields = len(policy.heads)
+    chooser = Chooser(policy.heads)
     outputs = np.empty((steps * copies, sum(policy.action_dist.widths)), dtype=np.float32)  # type: ignore[attr-defined]
     ranges = np.empty((steps * copies, 2, fields), dtype=np.float32)
     modes = np.empty((steps * copies, fields), dtype=np.int64)
-    distinct, observations = Distinct(), list[np.ndarray]()
+    distinct = Distinct()
+    observations: list[np.ndarray] = []
 
     def number(rows: np.ndarray) -> tuple[Ints, Ints]:
         numbers, firsts = distinct.add(rows)
         observations.append(rows.take(firsts, axis=0))
         return numbers, firsts
 
-    order, explorers = np.tile(rng.permutation(copies), 2), max(1, round(explore * copies))
+    order = np.tile(rng.permutation(copies), 2)
+    explorers = max(1, round(explore * copies))
     before, taken, explored, draws = [], [], [], []
     for t in range(steps):
         numbers, firsts = number(shown)
@@ -88,7 +92,8 @@ def play(
             spans = env.env.action_spans()[:, firsts] if policy.masked_as else policy.ranges(seen)
             ranges[new] = np.asarray(spans).swapaxes(0, 1)
             modes[new] = chooser.modes(outputs[new], ranges[new])
-        actions, which = modes.take(numbers, axis=0), order[rng.integers(copies) :][:explorers]
+        actions = modes.take(numbers, axis=0)
+        which = order[rng.integers(copies) :][:explorers]
         rows = numbers[which]
         draws.append(chooser.draws(outputs.take(rows, axis=0), ranges.take(rows, axis=0), rng))
         actions[which] = draws[-1]

@@ -123,11 +123,10 @@ def test_by_default_it_keeps_to_a_budget():
         lambda: RecurrentPPO("MlpLstmPolicy", envs(), policy_kwargs={"lstm_hidden_size": 4}),
     ],
 )
-def test_what_cannot_be_scored_is_refused_before_training(make):
+def test_a_critic_with_memory_is_not_measured(make):
     agent = make()
-    with pytest.raises(PolicyError, match="simulate"):
-        agent.learn(100, callback=sb3.GapCallback())
-    assert agent.num_timesteps == 0
+    with pytest.raises(PolicyError, match="current state"):
+        critic_error(agent.get_env(), agent)
 
 
 @pytest.mark.parametrize("count", [1, 3, 6])
@@ -139,3 +138,12 @@ def test_a_recipes_agent_resumes_on_any_number_of_envs(count):
     before = agent.policy.parameters_to_vector()
     after = agent.learn(8 * count).policy.parameters_to_vector()
     assert np.isfinite(after).all() and (after != before).any()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_chances_are_worked_out_on_the_networks_device():
+    envs = sb3.make_vec_env("TwoMarket-v0", 2, normalize=True, horizon=2)
+    network = {"heads": sb3.heads_for(envs.env.encoding.action, ["produce"])}
+    agent = PPO(sb3.OrdinalPolicy, envs, policy_kwargs=network, device=torch.device("meta"))
+    with pytest.raises(NotImplementedError, match="meta tensor"):  # unlike a GPU, it holds no data
+        critic_error(envs, agent)

@@ -1,7 +1,11 @@
+import numpy as np
 import pytest
 import torch
+from stable_baselines3 import PPO
 
+import baselines
 import inv_envs
+from baselines import sb3
 from baselines.sb3.ordinal import OrdinalDistribution, heads_for
 from inv_envs._encoding.encoding import Encoding
 
@@ -33,3 +37,36 @@ def test_heads_come_from_the_fields():
     assert [head["kind"] for head in heads_for(layout, ["produce"])] == ["hurdle", "quantity"]
     with pytest.raises(inv_envs.InputError, match="produce"):
         heads_for(layout, ["produse"])
+
+
+class Actor(torch.nn.Module):
+    def __init__(self, masked):
+        super().__init__()
+        recipe = baselines.recipe("PriorityDemand-v0").changed({"masked": masked, "num_envs": 8})
+        self.agent = sb3.build_agent(inv_envs.make_model("PriorityDemand-v0"), recipe)
+        self.policy = self.agent.policy
+        self.policy.action_net.weight.data *= 100
+
+    def forward(self, observations):
+        return self.policy(observations, deterministic=True)[0]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_trace_acts_as_the_policy_does_or_is_refused():
+    actor = Actor(masked=False)
+    envs = actor.agent.get_env()
+    first = torch.as_tensor(envs.reset()[:2])
+    later = torch.as_tensor(envs.step(np.array([envs.action_space.sample() for _ in range(8)]))[0])
+    assert torch.equal(torch.jit.trace(actor, first)(later), actor(later))
+    for export in (torch.jit.trace, torch.export.export):
+        with pytest.raises(inv_envs.InputError, match="masked=false"):
+            export(Actor(masked=True), (first,))
+
+
+def test_heads_that_do_not_fit_the_actions_are_refused():
+    envs = sb3.make_vec_env("TwoMarketContinuous-v0")
+    agent = PPO(
+        sb3.OrdinalPolicy, envs, policy_kwargs={"heads": heads_for(envs.env.encoding.action)}
+    )
+    with pytest.raises(inv_envs.InputError, match='actions="discrete"'):
+        agent.learn(1)

@@ -1,10 +1,14 @@
 """PooledPPO, and the rollouts and pools behind it."""
 
+import inspect
+
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from stable_baselines3.common.callbacks import ConvertCallback
+from stable_baselines3 import PPO
+from stable_baselines3.common import base_class
+from stable_baselines3.common.callbacks import ConvertCallback, StopTrainingOnMaxEpisodes
 from stable_baselines3.common.vec_env import VecMonitor
 
 import baselines
@@ -193,3 +197,63 @@ def test_a_wrapper_is_refused_and_not_skipped():
     env = VecMonitor(training_env(inv_envs.make_model("TwoMarket-v0"), recipe))
     with pytest.raises(InputError, match="With wrappers, use PPO"):
         agent_on(env, recipe, 0)
+
+
+def by_hand(env_id="TwoMarket-v0", keywords=None, **arguments):
+    envs = sb3.make_vec_env(env_id, 16, **{"horizon": 2, "normalize": True, **(keywords or {})})
+    network = {"heads": sb3.heads_for(envs.env.encoding.action)}
+    return sb3.PooledPPO(sb3.OrdinalPolicy, envs, policy_kwargs=network, seed=0, **arguments)
+
+
+def test_each_of_ppos_arguments_is_taken_or_refused_by_name(tmp_path):
+    taken = inspect.signature(sb3.PooledPPO).parameters
+    for name in inspect.signature(PPO).parameters.keys() - taken.keys():
+        with pytest.raises(InputError, match=f"{name}=.*use PPO"):
+            by_hand(**{name: 7})
+    agent = by_hand(tensorboard_log=str(tmp_path), stats_window_size=3, use_sde=False).learn(256)
+    assert list(tmp_path.rglob("events*")) and len(agent.ep_info_buffer) == 3
+
+
+def test_a_callback_is_shown_the_steps_that_ppo_would_show():
+    agent, twin = (by_hand(keywords={"info": True}) for _ in range(2))
+    twin.get_env().reset()
+    compared = []
+
+    def compare(shown, _):
+        observations, rewards, dones, infos = twin.get_env().step(shown["actions"])
+        np.testing.assert_equal(
+            (shown["new_obs"], shown["rewards"], shown["dones"], list(shown["infos"])),
+            (observations, rewards, dones, infos),
+        )
+        compared.append(shown["n_steps"])
+        return True
+
+    agent.learn(256, ConvertCallback(compare))
+    assert compared == list(range(16))
+    assert agent.learn(4096, StopTrainingOnMaxEpisodes(2)).num_timesteps == 64
+
+
+def test_it_takes_integer_observations_and_refuses_continuous_actions():
+    assert by_hand(keywords={"normalize": False}).learn(256).num_timesteps == 256
+    for actions in ("continuous", "flat"):
+        with pytest.raises(InputError, match='actions="discrete"'):
+            by_hand(keywords={"actions": actions}).learn(256)
+
+
+def test_each_load_goes_on_alike_on_the_cpu(tmp_path, monkeypatch):
+    path = tmp_path / "agent.zip"
+    by_hand().learn(256).save(path)
+    with pytest.warns(UserWarning, match="PooledPPO.load"):
+        PPO.load(path, by_hand().get_env(), n_epochs=1).learn(256)
+
+    def with_a_gpu(device):  # torch's meta device stands in
+        return torch.device("cpu" if device == "cpu" else "meta")
+
+    monkeypatch.setattr(base_class, "get_device", with_a_gpu)
+    first, second = (
+        load(path, by_hand().get_env()).learn(512).policy.action_net.weight
+        for load in (sb3.PooledPPO.load, sb3.load_agent)
+    )
+    assert torch.equal(first, second)
+    with pytest.raises(InputError, match="only on the CPU"):
+        by_hand(device="cuda").learn(256)
