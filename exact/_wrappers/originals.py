@@ -10,7 +10,7 @@ from exact.policies._copies import pack
 
 def warn_if_read(policy: Any, view: WrappedView) -> None:
     """Warn if a policy holds a wrapper, and its code names an attribute that playing changes."""
-    function = policy if inspect.isroutine(policy) else policy.__call__
+    function: Any = policy if inspect.isroutine(policy) else policy.__call__
     try:
         found = inspect.getclosurevars(function)
     except (TypeError, ValueError):  # it is not written in Python

@@ -24,8 +24,9 @@ _WRITING = ("write", "add_scalar", "log", "record", "put")
 """How the methods of a file, a CSV writer, a TensorBoard writer, a logger or a queue begin."""
 
 _CODE = (types.FunctionType, types.MethodType, types.BuiltinMethodType, functools.partial)
-_DATA = (str, bytes, int, float, np.ndarray, np.generic, list, tuple, set, dict)
-_COPIED_IN_PARTS = (gym.Env, types.CellType, types.CodeType, *_CODE, *_DATA)
+_DATA = (str, bytes, int, float, types.NoneType, list, tuple, set, dict)
+_NUMPY = (np.ndarray, np.generic, np.dtype)
+_COPIED_IN_PARTS = (gym.Env, types.CellType, types.CodeType, *_CODE, *_DATA, *_NUMPY)
 
 _SENDER = "inv_envs_sender"
 
@@ -59,11 +60,8 @@ class Parcel(NamedTuple):
     references: list[Any]
 
     def open(self) -> Any:
-        references = self.references
-
         class Unpickler(pickle.Unpickler):
-            def persistent_load(self, number: int) -> Any:
-                return references[number]
+            persistent_load = self.references.__getitem__  # type: ignore[assignment]
 
         return Unpickler(io.BytesIO(self.pickled)).load()
 
@@ -89,12 +87,14 @@ def pack(value: Any, replacements: Mapping[int, Any]) -> Parcel:
         if found is not None or isinstance(thing, _COPIED_IN_PARTS):
             return found
         try:
-            _pickle(thing, in_trial)
+            _Packer(in_trial).dump(thing)
         except Exception:
             return Sink() if _is_log(thing) else thing
         return None
 
-    return _pickle(value, substitute)
+    packer = _Packer(substitute)
+    packer.dump(value)
+    return Parcel(packer.stream.getvalue(), packer.references)
 
 
 def from_workers(envs: Any) -> list[Any]:
@@ -130,21 +130,21 @@ class _EnvSender:
             return f"{type(error).__name__}: {error}"
 
 
-def _pickle(value: Any, substitute: Callable[[Any], Any]) -> Parcel:
+class _Packer(cloudpickle.Pickler):
     """`substitute` gives what is to take an object's place, or None to copy it."""
-    references = []
 
-    class Pickler(cloudpickle.Pickler):
-        def persistent_id(self, thing: Any) -> int | None:
-            found = substitute(thing)
-            if found is None:
-                return None
-            references.append(found)
-            return len(references) - 1
+    def __init__(self, substitute: Callable[[Any], Any]) -> None:
+        self.stream = io.BytesIO()
+        self.references: list[Any] = []
+        self._substitute = substitute
+        super().__init__(self.stream)
 
-    stream = io.BytesIO()
-    Pickler(stream).dump(value)
-    return Parcel(stream.getvalue(), references)
+    def persistent_id(self, thing: Any) -> int | None:
+        found = self._substitute(thing)
+        if found is None:
+            return None
+        self.references.append(found)
+        return len(self.references) - 1
 
 
 def _is_log(thing: Any) -> bool:

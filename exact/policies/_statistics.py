@@ -24,7 +24,8 @@ def check_statistics(agent: Any, view: EnvView) -> None:
     """Raise `PolicyError` if the agent seems to lack the statistics that it was trained with."""
     present = [*normalisers(view.statistics), *filter(None, [view.normalizer])]
     blank = [normalizer for normalizer in present if is_blank(normalizer)]
-    if blank and getattr(agent, "num_timesteps", 0):
+    is_trained = getattr(agent, "num_timesteps", 0) > 0
+    if blank and is_trained:
         raise PolicyError(
             f"This {type(blank[0]).__name__} has seen no observation, so it lacks the statistics "
             "that the agent was trained with. Restore them, with VecNormalize.load or by setting "

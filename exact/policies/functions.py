@@ -99,6 +99,18 @@ class FunctionRule:
             self._check_repeats(states[again], _select(answer, again))
         return answer
 
+    def warn_if_rows_interact(self, states: Ints) -> None:
+        """For after playing: asking sooner would disturb a function with memory or chance."""
+        if not self._declared.is_batched:
+            return
+        some = states[:_LARGEST_CHECK]
+        try:
+            self._check_rows(some, self._ask(some))
+        except NoRuleError:
+            return
+        except PolicyError as error:
+            warnings.warn(f"These episodes may not be the policy's own. {error}", stacklevel=5)
+
     def _check_repeats(self, states: Ints, before: Lottery) -> None:
         changed = _first_change(before, self._ask(states))
         if changed is not None:

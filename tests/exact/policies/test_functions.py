@@ -135,6 +135,9 @@ def test_rows_that_affect_each_other_are_refused(env, stock):
     with pytest.raises(PolicyError, match="other rows of its batch") as refusal:
         exact.evaluate(env, policy)
     assert not isinstance(refusal.value, NoRuleError)
+    for score in (exact.simulate, exact.estimate_gap):
+        with pytest.warns(UserWarning, match="other rows of its batch"):
+            score(env, policy, 50)
 
 
 def test_a_network_is_refused_in_training_mode_and_scored_after_eval():
