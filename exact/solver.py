@@ -19,11 +19,11 @@ from exact.limits import Size, advising, check_size, size_limit
 from exact.policies._unwrapping import model_of, unwrap
 from exact.registry import solver_of
 from exact.solution import Solution
+from inv_envs import moved
 from inv_envs._checking.checking import ensure_unchanged
 from inv_envs._model.built_in import is_built_in
 from inv_envs._model.model import Model, derived
 from inv_envs.checks import Choice
-from inv_envs.distributions import Law, Scipy
 from inv_envs.errors import InputError, TooLargeError
 
 _SOLVED: weakref.WeakValueDictionary[int, Model] = weakref.WeakValueDictionary()
@@ -76,7 +76,7 @@ def optimum_of(model: Model) -> Optimum:
     ensure_unchanged(model)
     solve = solver_of(model).solve
     with advising(model):
-        if is_built_in(type(model)) and not _has_a_scipy_law(model):
+        if is_built_in(type(model)):
             return _shared(solve, model)
         _SOLVED[id(model)] = model
         return derived(model, solve)
@@ -95,11 +95,6 @@ def references(env: Any) -> dict[str, float]:
     return solver_of(model).references(model)
 
 
-def hook(model: Model, name: str, default: Callable[..., Any]) -> Callable[..., Any]:
-    """A member of the model's solver, by name. Kept for programs written against 0.1."""
-    return getattr(solver_of(model), name, None) or default
-
-
 def forget() -> None:
     """Drop the remembered optima, to free memory or to time a solver."""
     _shared.cache_clear()
@@ -110,11 +105,6 @@ def forget() -> None:
 @functools.lru_cache(maxsize=4)
 def _shared(solve: Callable[[Model], Optimum], model: Model) -> Optimum:
     return solve(model)
-
-
-def _has_a_scipy_law(model: Model) -> bool:
-    """Such a law is the user's own object, so equal keywords may not mean an equal problem."""
-    return any(isinstance(law, Scipy) for _, _, law in model._entries(Law))
 
 
 def _bound_warnings(model: Model, optimum: Optimum) -> list[str]:
@@ -159,3 +149,6 @@ def _effect(model: Model, optimum: Optimum, bounds: list[Bound]) -> str | None:
         if all(chain.share(weights, bound.binds) <= MATTERS for bound in bounds):
             return None
     return f"{subject} may change the optimum of this {name}, and {reason}"
+
+
+__getattr__ = moved.submodules(__name__)

@@ -3,7 +3,7 @@
 import functools
 import typing
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from types import FunctionType
 from typing import Any, TypeVar
 
@@ -16,6 +16,7 @@ from inv_envs._compiler.dependencies import closure, digest, state_of
 from inv_envs._compiler.internals import NO_COUNTING, keep_on_disk, tuple_setitem
 from inv_envs._compiler.notice import CompilingNotice
 from inv_envs.arrays import Point
+from inv_envs.moved import submodules
 
 T = TypeVar("T")
 N = TypeVar("N", int, float)
@@ -105,16 +106,6 @@ def with_item(point: Point, index: int, value: int) -> Point:
     return tuple(entries)
 
 
-def with_helpers(function: Any) -> Iterator[Any]:
-    """A function, and every function that it calls at any depth, short of other libraries."""
-    return iter(closure([function]))
-
-
-def fingerprint(*functions: Any, extra: str = "") -> str:
-    """A digest of the code of some functions and their helpers, and of the constants they read."""
-    return digest([*map(state_of, closure(functions)), NO_ALLOCATION, extra])
-
-
 def compile_cached(function: Any, tag: str, **options: Any) -> Any:
     """`numba.njit` with a disk cache of its own for each `tag`, or none if nothing is writable."""
     if numba.config.DISABLE_JIT:
@@ -136,3 +127,6 @@ def _version(function: Any) -> str | None:
     if any(_FIRST_STATES.setdefault(helper, state) != state for helper, state in states.items()):
         return None
     return digest([*states.values(), NO_ALLOCATION])
+
+
+__getattr__ = submodules(__name__)

@@ -12,24 +12,23 @@ Naming a file or a module runs it.
 import contextlib
 import copy
 import copyreg
-import importlib
 import os
 import re
 import sys
 import weakref
 from collections.abc import Mapping
 from contextvars import ContextVar
-from types import ModuleType
 from typing import Any
 
 import gymnasium as gym
 
 from inv_envs._checking import checking
-from inv_envs._model.built_in import built_in_name, is_built_in
+from inv_envs._model.built_in import is_built_in
 from inv_envs._model.model import Model
 from inv_envs._sources import loading, packing
 from inv_envs.errors import InputError, unknown
 from inv_envs.models import BUILT_IN
+from inv_envs.moved import submodules
 
 AnyModel = str | os.PathLike[str] | type[Model] | Model | Mapping[str, Any]
 """A name, a model class, a model, or the data from `pack_model`."""
@@ -70,6 +69,7 @@ def register(env_id: str, model: str | type[Model]) -> None:
         )
     if not isinstance(model, str):
         _IDS.setdefault(model, env_id)
+        copyreg.pickle(model, _for_another_process)
         if module := sys.modules.get(model.__module__):
             with contextlib.suppress(InputError):  # noted now, before the file can be edited
                 loading.source_of(module)
@@ -232,7 +232,7 @@ def unpack_model(packed: Mapping[str, Any]) -> type[Model]:
     try:
         found = packing.rebuild(packed)
         if found in packing.LOADED_BY:
-            copyreg.pickle(found, _with_its_source)
+            copyreg.pickle(found, _for_another_process)
         if re.search(r"-v\d+$", packed["id"]):
             register(packed["id"], found)
         else:
@@ -245,16 +245,6 @@ def unpack_model(packed: Mapping[str, Any]) -> type[Model]:
 def blank_model(packed: Mapping[str, Any]) -> Model:
     """An instance of a packed class without its keywords, for `pickle` to fill in."""
     return object.__new__(unpack_model(packed))
-
-
-def companion(model: Model | type[Model], package: str) -> ModuleType | None:
-    """The module of `package` that has the same name as a built-in model's own module.
-
-    Kept for programs written against 0.1; the packages use `inv_envs._model.attachments`.
-    """
-    owner = model if isinstance(model, type) else type(model)
-    name = built_in_name(owner)
-    return importlib.import_module(f"{package}.{name}") if name else None
 
 
 class _PackedOnCopy:
@@ -309,12 +299,16 @@ def _load(name: str) -> type[Model]:
         found = loading.model_in(module, member, list(_IDS))
     if not is_built_in(found) and vars(module).get(found.__name__) is found:
         packing.LOADED_BY[found] = module
-        copyreg.pickle(found, _with_its_source)
+        copyreg.pickle(found, _for_another_process)
     return found
 
 
-def _with_its_source(model: Model) -> tuple[Any, ...]:
-    """How a model from a file is pickled, since another process may be unable to import it."""
+def _for_another_process(model: Model) -> tuple[Any, ...]:
+    """How a user's model is pickled: with what it does here, and any source that we loaded."""
+    with contextlib.suppress(InputError):  # its first use reports the fault
+        checking.ensure_checked(model, look_inside=False)
+    if type(model) not in packing.LOADED_BY:
+        return model.__reduce_ex__(2)  # type: ignore[return-value]
     return blank_model, (pack_model(model),), model.__getstate__()
 
 
@@ -330,3 +324,6 @@ def _registered_id(owner: type[Model]) -> str | None:
 
 def _is_class(model: object) -> bool:
     return isinstance(model, type) and issubclass(model, Model)
+
+
+__getattr__ = submodules(__name__)

@@ -1,7 +1,6 @@
 """Seeded random play of a model, in Python. It knows nothing of the optimum."""
 
 import random
-import statistics
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from inv_envs._model.model import Model, Step
 from inv_envs._model.noise import MAX_LISTED, Noise
 from inv_envs.arrays import Point
 from inv_envs.errors import ModelError
+from inv_envs.moved import submodules
 
 _EPISODE = 100
 """The steps after which an unending model starts again."""
@@ -66,7 +66,4 @@ def play(model: Model, steps: int, *, extreme: bool = False) -> Iterator[Move]:
         state = result[0]
 
 
-def typical_reward(model: Model) -> float:
-    """The mean size of a step's reward in random play, to two digits; 1 if there is no reward."""
-    size = statistics.fmean(abs(move.result[1]) for move in play(model, 2000))
-    return float(f"{size:.2g}") or 1.0
+__getattr__ = submodules(__name__)

@@ -17,10 +17,11 @@ from inv_envs._compiler.editing import as_tuple, editable
 from inv_envs._compiler.internals import entry_point
 from inv_envs._loops import safe_steps
 from inv_envs._loops.translation import Translation, translate
-from inv_envs._model.model import Model, Step, derived
+from inv_envs._model.model import Model, derived
 from inv_envs._model.noise import MAX_OUTCOMES, Noise
 from inv_envs.arrays import Floats, Ints, Point
 from inv_envs.jit import compile_cached, jitable
+from inv_envs.moved import submodules
 
 transition: Any = None
 noise_index: Any = None
@@ -164,6 +165,4 @@ def row(array: Any, index: int, shape: Point) -> Point:
     return as_tuple(entries, shape)
 
 
-def python_methods(model: Model) -> tuple[Callable[..., int], Callable[..., Step]]:
-    """The model's `noise_index` and `transition`. Kept for programs written against 0.1."""
-    return model.noise_index, model.transition
+__getattr__ = submodules(__name__)

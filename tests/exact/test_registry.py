@@ -31,7 +31,7 @@ def other_defaults():
 @pytest.mark.parametrize("env_id", BUILT_IN)
 def test_every_built_in_model_registers_all_that_it_has(env_id):
     owner = model_class(env_id)
-    assert solver_of(owner).solve is not generic.solve
+    assert solver_of(owner) != exact.registry.Solver()
     entries = baselines.catalogue.catalogue(owner)
     module = sys.modules[owner.__module__.replace("inv_envs", "baselines")]
     marked = {name for name, f in vars(module).items() if hasattr(f, "baseline")}

@@ -123,7 +123,7 @@ def test_another_process_gets_the_change_or_refuses(tmp_path):
     module_of(model).COSTS[1] = 3.5
     carried = pickle.dumps(make_model(model))
     module_of(model).RENTS[998] = 1
-    refused = pickle.dumps(make_model(model))
+    refused = pickle.dumps(model())
     script = """
 import pickle, sys, inv_envs
 for sent in pickle.load(sys.stdin.buffer):
