@@ -23,7 +23,7 @@ def best_heuristics(track: str) -> dict[Instance, dict[str, Any]]:
         for run in score.results:
             instance, known = Instance(run.env_id, run.preset), run.heuristics
             if gaps := [each["heuristic_gap"] for each in run.members if not each["outside"]]:
-                found[instance] = {"name": "each member's", "gap": _clipped_mean(gaps)}
+                found[instance] = {"name": "each member's", "gap": clipped_mean(gaps)}
             elif known:  # a tie goes to the paper's
                 name = min(known, key=lambda n: (round(known[n]["gap"], 9), known[n]["ours"]))
                 found[instance] = {"name": name, **known[name]}
@@ -40,7 +40,7 @@ def heuristic_score(track: str, instances: Iterable[Instance]) -> dict[str, Any]
     if not all(best):
         return None
     score, low, high = (
-        _clipped_mean([each.get(name, each["gap"]) for each in best])
+        clipped_mean([each.get(name, each["gap"]) for each in best])
         for name in ("gap", "low", "high")
     )
     return {"score": score, "interval": (low, high) if low < high else None}
@@ -67,6 +67,7 @@ def warn_of_shared_streams(results: Iterable[Result]) -> None:
         )
 
 
-def _clipped_mean(gaps: list[float | None]) -> float:
+def clipped_mean(gaps: list[float | None]) -> float:
+    """The geometric mean of gaps that are clipped as in a score."""
     clipped = np.clip(np.array(gaps, dtype=float), LEAST_GAP, MOST_GAP)
     return float(np.exp(np.nanmean(np.log(clipped))))

@@ -11,7 +11,6 @@ from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 import exact
 import inv_envs
@@ -20,9 +19,9 @@ from baselines._checkpoints import recording
 from baselines._results import Result, heuristics_of, versions
 from baselines._scoring import figures, final_score, rough_score
 from baselines.benchmark import references
+from baselines.benchmark._fairness import clipped_mean
 from baselines.benchmark.instances import Instance
 from baselines.benchmark.learners import Learner
-from baselines.benchmark.scores import LEAST_GAP, MOST_GAP
 from baselines.benchmark.tracks import Track
 from baselines.recipes import Recipe
 from inv_envs._loops.counting import Meter, StepLimitError, count_steps, uncounted
@@ -179,9 +178,7 @@ def _overall(members: list[dict[str, Any]]) -> dict[str, float]:
     names = ("gap", "low", "high") if any("low" in each for each in inside) else ("gap",)
     if len(members) == 1:
         return {name: members[0][name] for name in names}
-    gaps = [[each.get(name, each["gap"]) for each in inside] for name in names]
-    means = np.exp(np.nanmean(np.log(np.clip(gaps, LEAST_GAP, MOST_GAP)), axis=1))
-    return dict(zip(names, means.tolist(), strict=True))
+    return {name: clipped_mean([each.get(name, each["gap"]) for each in inside]) for name in names}
 
 
 def _on_members(instance: Instance, scores: list[Any], known: dict[str, Any]) -> Result:

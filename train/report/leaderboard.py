@@ -2,10 +2,9 @@
 
 import json
 import math
-import os
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -160,15 +159,9 @@ def collect(folders: Iterable[Path]) -> Collection:
                 found.files[path.resolve()] = Result.read(path)
     if not found.files and not found.failures:
         raise InputError("These folders hold no results. Run `inv-envs benchmark` or `train`.")
-    found.files = _without_copies(_told_apart(_without_copies(found.files, exact_only=True)))
+    found.files = _without_copies(found.files)
     warn_of_shared_streams(found.results)
     return found
-
-
-def _run_key(run: Result) -> str:
-    """What two results share if they are the same run."""
-    instance = (run.track or "core", run.env_id, run.preset, run.changes, run.model_source)
-    return json.dumps([instance, run.agent, _settings(run), run.seed], sort_keys=True)
 
 
 def _settings(run: Result) -> str:
@@ -176,35 +169,20 @@ def _settings(run: Result) -> str:
     return json.dumps([recipe, run.options], sort_keys=True)
 
 
-def _without_copies(files: dict[Path, Result], *, exact_only: bool = False) -> dict[Path, Result]:
-    """The first file of each run. With `exact_only`, those that disagree with it stay too."""
-    first: dict[Any, Path] = {}
+def _without_copies(files: dict[Path, Result]) -> dict[Path, Result]:
+    """The first file of each run."""
+    first: dict[str, Path] = {}
     for path, run in files.items():
-        kept = first.setdefault((_run_key(run), exact_only and repr(run.summary())), path)
-        if kept != path and not exact_only:
+        instance = (run.track or "core", run.env_id, run.preset, run.changes, run.model_source)
+        key = json.dumps([instance, run.agent, _settings(run), run.seed], sort_keys=True)
+        kept = first.setdefault(key, path)
+        if repr(files[kept].summary()) != repr(run.summary()):  # as text, since NaN != NaN
             warnings.warn(
-                f"{path} repeats the seed of {kept} with another result. Only the first counts.",
+                f"{path} has the name, settings and seed of {kept}, but another result. Only the "
+                'first counts. If they are two learners, change the "agent" in the files of one.',
                 stacklevel=3,
             )
     return {path: files[path] for path in first.values()}
-
-
-def _told_apart(files: dict[Path, Result]) -> dict[Path, Result]:
-    """Learners that share a name, but differ in settings or in results, get their folders' too."""
-    own: dict[tuple[str, str | None], dict[Path, Result]] = {}
-    for path, run in files.items():
-        if "algorithm" not in run.recipe:
-            own.setdefault((run.agent, run.track), {})[path] = run
-    named = dict(files)
-    for runs in own.values():
-        has_repeats = len({_run_key(run) for run in runs.values()}) < len(runs)
-        differ = len({_settings(run) for run in runs.values() if run.recipe}) > 1
-        if (has_repeats or differ) and len({path.parent for path in runs}) > 1:
-            top = Path(os.path.commonpath(list(runs))).parent
-            for path, run in runs.items():
-                folder = path.parent.relative_to(top).as_posix()
-                named[path] = replace(run, agent=f"{run.agent} [{folder}]")
-    return named
 
 
 def rank(results: Iterable[Result]) -> list[Row]:

@@ -73,15 +73,14 @@ def test_the_page_opens_with_the_agent_among_the_references(tmp_path):
     assert "<title>mine</title>" in ranking
 
 
-def test_a_run_counts_once_and_namesakes_are_told_apart(tmp_path):
+def test_a_run_counts_once(tmp_path):
     run = Result.read(RUN.with_name("result-v3.json"))
     for folder in ("today", "backup"):
         run.write(tmp_path / folder / "run.json")
     assert len(leaderboard.collect([tmp_path]).results) == 1
     dataclasses.replace(run, gap=0.5).write(tmp_path / "trial" / "run.json")
-    (ranking,) = leaderboard.collect([tmp_path]).rankings()
-    own = [each for each in ranking.standings if not each.is_reference]
-    assert [len(each.runs.results) for each in own] == [1, 1] and own[0].name.endswith("trial]")
+    with pytest.warns(UserWarning, match="another result"):
+        assert leaderboard.collect([tmp_path]).results == [run]
 
 
 def test_the_heuristics_stand_in_every_ranking_that_has_them():
