@@ -1,6 +1,6 @@
 """Released names that nothing of ours uses any more."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,9 @@ from exact.policies._copies import pack
 from exact.policies._statistics import shows_normalising
 from exact.policies._unwrapping import Unwrapped
 from exact.policies._views import EnvView
+from exact.registry import solver_of
 from inv_envs._encoding.encoding import Encoding
+from inv_envs._model.model import Model
 from inv_envs.arrays import Ints
 
 Attributes = dict[str, Any]
@@ -61,3 +63,8 @@ def swapped(pairs: Iterable[tuple[Any, Attributes]]) -> Iterator[None]:
 def was_normalized(agent: Any, encoding: Encoding) -> bool:
     """Whether a saved agent shows signs of `VecNormalize`, whose statistics are saved apart."""
     return shows_normalising(agent, EnvView(Unwrapped(encoding))) is not False
+
+
+def hook(model: Model, name: str, default: Callable[..., Any]) -> Callable[..., Any]:
+    """A member of the model's solver, by name."""
+    return getattr(solver_of(model), name, None) or default

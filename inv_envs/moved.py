@@ -126,6 +126,14 @@ _RENAMED: dict[str, dict[str, str]] = {
         "check_fit": "exact._wrappers.views:check_fit",
     },
     "exact.solution": {"_unpickle_optimum": "exact.engine._optimum:_unpickle_optimum"},
+    "exact.solver": {"hook": "exact._retired:hook"},
+    "inv_envs._checking.playing": {"typical_reward": "inv_envs._retired:typical_reward"},
+    "inv_envs._loops.binding": {"python_methods": "inv_envs._retired:python_methods"},
+    "inv_envs.jit": {
+        "with_helpers": "inv_envs._retired:with_helpers",
+        "fingerprint": "inv_envs._retired:fingerprint",
+    },
+    "inv_envs.registry": {"companion": "inv_envs._retired:companion"},
     "train.classroom.submissions": {
         "match_submissions": "train._retired:match_submissions",
         "policy_file": "train._retired:policy_file",

@@ -53,3 +53,20 @@ def test_matching_plain_folders(tmp_path):
     found = match_submissions(tmp_path, ["ann-alpha", "bo"])
     assert found == {"ann-alpha": [folder], "bo": []}
     assert [*map(policy_file, found.values())] == [folder / "policy.py", None]
+
+
+def test_looking_into_a_model():
+    from inv_envs.compiling.binding import python_methods
+    from inv_envs.own.playing import typical_reward
+
+    from exact.solver import hook, size
+    from inv_envs.jit import at, fingerprint, smaller, with_helpers
+    from inv_envs.registry import companion
+
+    model = inv_envs.make_model("TwoMarket-v0")
+    assert companion(model, "exact.models").__name__ == "exact.models.two_market"
+    assert python_methods(model) == (model.noise_index, model.transition)
+    assert typical_reward(model) == inv_envs.Model.reward_scale.func(model)
+    assert at in with_helpers(type(model).transition)
+    assert fingerprint(at) != fingerprint(smaller)
+    assert hook(model, "size", None)(model) == size(model)
