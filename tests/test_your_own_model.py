@@ -120,4 +120,10 @@ def test_the_slip_gets_the_message_on_the_page(page):
     Path("slip/bakery.py").write_text(slip)
     with pytest.raises(InputError) as caught:
         registry.make_model("slip/bakery.py:Bakery")
-    assert f"Error: {caught.value}".split() == blocks("console")[0].split()
+    assert f"Error: {caught.value}".split() == blocks("console")[1].split()
+
+
+def test_a_low_bound_gets_the_warning_on_the_page(page):
+    with pytest.warns(exact.BoundWarning) as caught:
+        exact.solve(registry.make_model("grocer.py", max_order=2))
+    assert str(caught[0].message).split() == blocks("console")[0].split()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exact.engine.successors import Box
-from inv_envs._checking.checking import stepper
+from inv_envs._checking.checking import ensure_checked, stepper
 from inv_envs._model.model import Model
 from inv_envs.arrays import Floats, Ints
 from inv_envs.errors import ModelError
@@ -35,6 +35,7 @@ def census(model: Model) -> Census:
     actions = action_count(model)
     if type(model).contains is Model.contains and not has_masks(model):
         return Census(box, box * actions)
+    ensure_checked(model)
     states, shares = _sample(model, box)
     shares = shares * (model.contains(states) & ~model.is_terminal(states))
     if not shares.any():  # they are rarer than the sample can show, so take an upper bound

@@ -44,6 +44,8 @@ class Box:
     again. Among a million states, the chance that any two share one is 3e-8.
     """
 
+    _is_hashed = False  # for the pickles of earlier releases
+
     def __init__(self, model: Model) -> None:
         sizes = [field.size for field in model.state_fields]
         self.low = np.array([field.low for field in model.state_fields])

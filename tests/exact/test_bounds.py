@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pytest
 
 import exact
-from inv_envs import Discounted, Field, Independent, Model, param
-from inv_envs.checks import COUNT
+from inv_envs import Average, Discounted, Field, Independent, InputError, Model, param
+from inv_envs.checks import COUNT, Flag, Integer
 
 pytestmark = pytest.mark.filterwarnings("error::exact.BoundWarning")
 
@@ -68,3 +68,72 @@ def test_the_optimal_policy_is_followed_if_the_wider_instance_is_too_large(heigh
     with warnings.catch_warnings(record=True, action="always") as caught:
         exact.solve(model, max_size=5 * (height + 1) if is_warned else 30)
     assert any("max_height" in str(warning.message) for warning in caught) == is_warned
+
+
+@dataclass(frozen=True, kw_only=True)
+class Batches(Model):
+    """An order costs 100 whatever its size, and the best one is for 14 periods' demand."""
+
+    max_stock: int = param(40, COUNT, "The most stock.", truncates=True)
+    max_order: int = param(40, Integer(at_least=1, at_most=60), "The most bought.", truncates=True)
+
+    criterion = Average()
+    start = Independent(0)
+    state_fields = property(lambda self: (Field("stock", 0, self.max_stock),))
+    action_fields = property(lambda self: (Field("order", 0, self.max_order),))
+
+    def transition(self, state, action, noise):
+        stock = min(state[0] + action[0], self.max_stock)
+        cost = 100 * (action[0] > 0) + max(stock - 1, 0) + 50 * (stock == 0)
+        return (max(stock - 1, 0),), -cost, ()
+
+
+def order(size):
+    return lambda stock: size if stock[0] == 0 else 0
+
+
+def cost(size):
+    return 100 / size + (size - 1) / 2
+
+
+def test_a_keyword_that_truncates_is_silent_if_it_leaves_room():
+    score = exact.evaluate(Batches(), order(14))
+    assert score.optimal_value == pytest.approx(-cost(14))
+    assert score.binding == {"max_stock": 0, "max_order": 0}
+
+
+@pytest.mark.parametrize(
+    ("keywords", "remedy"),
+    [
+        ({"max_stock": 4}, "it, as in max_stock=8."),
+        ({"max_order": 4}, "it, as in max_order=8."),
+        ({"max_stock": 4, "max_order": 4}, "them, as in max_stock=8, max_order=8."),
+    ],
+)
+def test_a_keyword_that_truncates_is_doubled(keywords, remedy):
+    with pytest.warns(exact.BoundWarning, match=f"-26.5, and -16 with more room. Raise {remedy}"):
+        assert exact.solve(Batches(**keywords)).value == pytest.approx(-cost(4))
+
+
+def test_ordering_exactly_up_to_a_bound_counts_as_meeting_it():
+    model = Batches(max_stock=4)
+    with pytest.warns(exact.BoundWarning, match="max_stock may change .* too large to check"):
+        exact.solve(model, max_size=exact.size(model).total)
+    with pytest.warns(exact.BoundWarning, match="This policy runs into max_stock"):
+        score = exact.evaluate(Batches(max_stock=20), order(20))
+    assert score.binding == {"max_stock": pytest.approx(1 / 20), "max_order": 0}
+
+
+def test_a_wider_instance_that_is_not_valid_is_reported():
+    class Limited(Batches):
+        def validate(self):
+            if self.max_stock > 50:
+                raise InputError("The shed holds 50.")
+
+    with pytest.warns(exact.BoundWarning, match="max_stock=80 could not be checked: The shed"):
+        exact.solve(Limited())
+
+
+def test_only_a_number_can_truncate():
+    with pytest.raises(InputError, match="must be a Number"):
+        param(True, Flag(), "Whether it is capped.", truncates=True)

@@ -58,7 +58,7 @@ def describe(
         if presets:
             output.table(["Preset", "Changes"], presets, "Presets")
         rules = [
-            (b["name"], _marked(b) + f"Needs {b['needs']}." * (not b["applies"]))
+            (b["name"], _marked(b) + ("" if b["applies"] else f"Needs {b['needs']}."))
             for b in document["baselines"]
         ]
         if rules:
@@ -67,7 +67,7 @@ def describe(
 
 
 def _marked(entry: dict[str, str]) -> str:
-    return f"{entry['doc']} " + "(Our addition.) " * bool(entry["ours"])
+    return f"{entry['doc']} " + ("(Our addition.) " if entry["ours"] else "")
 
 
 def _brief(value: str) -> str:
