@@ -95,7 +95,8 @@ def measure(name: str, env_ids: list[str], rounds: int, has_tables: bool) -> lis
     A result holds "warm" and "rate" (steps a second). Unless this is the first release, which has
     no tables, it also holds "cold" and "bare" (beside CartPole without wrappers).
     """
-    plan, results = PLANS[name], []
+    plan = PLANS[name]
+    results: list[Any] = []
     peer = _Stepper(plan, PEER, Case("", 0, {}))
     bare = peer  # CartPole's vector env has no wrappers
     if plan.copies is None and has_tables:

@@ -1,11 +1,12 @@
 """Where a policy loses on a supply chain: its regret by stage and period."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from exact._estimate import _spread
 from exact._gap_estimate import GapEstimate
 from exact._sampling import gamma_interval
 from exact.score import Score
@@ -84,7 +85,7 @@ def regret_by_stage(result: Score | GapEstimate) -> RegretByStage:
     losses = stages.losses(states, actions)
     intervals = None
     if isinstance(result, GapEstimate):
-        intervals = np.array([_interval(result, weights * own) for own in losses.T])
+        intervals = np.array([_interval(result, own) for own in losses.T])
     return RegretByStage(
         regret=by_period(losses),
         positions=by_period(stages.positions(states, actions)) / uses,
@@ -94,12 +95,13 @@ def regret_by_stage(result: Score | GapEstimate) -> RegretByStage:
     )
 
 
-def _interval(found: GapEstimate, regrets: Floats) -> tuple[float, float]:
-    """The interval of one stage's regret. What the whole may have missed, any stage may have."""
-    totals = np.bincount(found.episode, regrets)
-    error = float(totals.std() * len(totals) / math.sqrt(max(len(totals) - 1, 1)))
-    worst = float((found.visits.weights * found.visits.losses).max())
-    unseen = max(float(totals.max() - totals.mean()), worst) or found.regret_interval[1]
-    freedom = max(len(totals) - 1, 1)
-    low, high = gamma_interval(float(totals.sum()), error, freedom, unseen, found.confidence)
+def _interval(found: GapEstimate, losses: Floats) -> tuple[float, float]:
+    """The interval of one stage's regret. A mistake that was not seen may be any stage's."""
+    whole = found.visits
+    error, freedom, largest = _spread(
+        found.solution.model, replace(whole, losses=losses), found.episode
+    )
+    unseen = max(largest, float((whole.weights * whole.losses).max())) or found.regret_interval[1]
+    regret = float(whole.weights @ losses)
+    low, high = gamma_interval(regret, error, freedom, unseen, found.confidence)
     return low, high if math.isfinite(found.regret_interval[1]) else math.inf

@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -94,7 +95,12 @@ def published() -> str:
 
 
 def figures() -> str:
-    rows = [(f.paper, f.number, f.title[0].upper() + f.title[1:], f.ours) for f in FIGURES]
+    def choices(text: str) -> str:
+        """The page says once that the axes' ranges are ours."""
+        rest = re.sub(r"^The range of the axis(, and |, |\. ?)", "", text)
+        return rest[:1].upper() + rest[1:]
+
+    rows = [(f.paper, f.number, f.title[0].upper() + f.title[1:], choices(f.ours)) for f in FIGURES]
     unlike = [
         f"- {f.paper}, Figure {f.number}: that {claim}.\n" for f in FIGURES for claim in f.unlike
     ]

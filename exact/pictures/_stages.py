@@ -1,6 +1,6 @@
 """The pictures of a supply chain, whose states have too many fields for a map."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ def levels_figure(title: str, levels: Floats) -> Figure:
     """The optimal level of each stage in each period."""
     figure = panels.new_figure(6.4, 4.2, title)
     axes = figure.subplots()
-    _draw_stages(axes, {"optimal level": (levels, {"color": panels._OPTIMAL, "lw": 2.2})})
+    _draw_stages(axes, [(levels, {"color": panels._OPTIMAL, "lw": 2.2})])
     panels.dress(axes, "Level to raise each position to", "where a line ends, nothing is shipped")
     panels.footnote(figure, _POSITION)
     return figure
@@ -32,7 +32,7 @@ def regret_figure(title: str, name: str, found: RegretByStage) -> Figure:
         "best from the same states": (found.best_positions, {"color": panels._OPTIMAL, "lw": 1}),
         "optimal level": (found.levels, {"color": panels._OPTIMAL, "lw": 4.5, "alpha": 0.3}),
     }
-    _draw_stages(left, curves)
+    _draw_stages(left, curves.values())
     panels.dress(left, "Position after shipping", "the mean over the episodes")
     place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.12), "ncols": 3}
     panels.legend(left, left.patches[:: len(found.levels)], list(curves), **place)
@@ -60,9 +60,9 @@ def regret_figure(title: str, name: str, found: RegretByStage) -> Figure:
     return figure
 
 
-def _draw_stages(axes: Any, curves: Mapping[str, tuple[Floats, dict[str, Any]]]) -> None:
+def _draw_stages(axes: Any, curves: Iterable[tuple[Floats, dict[str, Any]]]) -> None:
     """Each curve for every stage. The last curve's lines get the stages' numbers."""
-    for rows, style in curves.values():
+    for rows, style in curves:
         edges = np.arange(rows.shape[1] + 1) + 0.5
         for row in rows:
             axes.stairs(np.where(np.isfinite(row), row, np.nan), edges, baseline=None, **style)

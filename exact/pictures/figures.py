@@ -287,7 +287,7 @@ def _verdict(score: Score | GapEstimate) -> str:
     """The gap and the regret. An estimate says that it is one, and has its interval."""
     if isinstance(score, Score):
         gap = "" if math.isnan(score.gap) else f"exact gap {score.gap:z.2%}, "
-        return f"{gap}regret {_amount(score.common.weights @ score.common.losses)}"
+        return f"{gap}regret {_amount(float(score.common.weights @ score.common.losses))}"
     interval = f"{100 * score.confidence:g}% interval"
     if math.isnan(score.gap):
         low, high = map(_amount, score.regret_interval)

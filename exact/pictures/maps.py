@@ -135,7 +135,7 @@ class Grid:
                 return np.array([np.nan])
             return np.concatenate([self._decide(rule, half) for half in np.array_split(states, 2)])
         quantity = np.asarray(self.view.decision(states[owners], actions), dtype=float)
-        return np.bincount(owners, probs * quantity, len(states))
+        return np.bincount(owners, probs * quantity, len(states)).astype(float)
 
 
 def views_of(

@@ -156,7 +156,7 @@ def _as_array(length: int) -> Callable[[Point], np.ndarray]:
     write = struct.Struct(f"{length}q").pack_into
 
     def as_array(state: Point) -> np.ndarray:
-        observation = empty(length, _INT64)
+        observation: Any = empty(length, _INT64)
         write(observation, 0, *state)
         return observation
 
