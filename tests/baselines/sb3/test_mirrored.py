@@ -37,7 +37,8 @@ def test_a_pair_explores_in_opposite_directions_with_the_law_that_is_scored():
         actions, _, log_probs = agent.policy(seen)
     assert np.corrcoef(actions[::2, 0], actions[1::2, 0])[0, 1] < -0.95
     usual = (actions == 5).all(dim=1)
-    assert usual.float().mean() == pytest.approx(log_probs[usual][0].exp(), abs=0.006)
+    chance = log_probs[usual][0].exp().item()
+    assert usual.float().mean().item() == pytest.approx(chance, abs=0.006)
 
 
 def test_a_baseline_holds_the_other_pairs_and_a_batch_holds_whole_groups():
