@@ -12,7 +12,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import inv_envs
-from benchmarks import chains, large, scaling, solving, startup, stepping
+from benchmarks import chains, generic, large, scaling, solving, startup, stepping
 from benchmarks.rows import Line, Row, as_markdown
 from docs.generate.markdown import DOCS, blocks_of, fill
 from inv_envs.errors import unknown
@@ -25,6 +25,7 @@ ROWS: dict[str, Row] = {
     "solve": solving.solve,
     "evaluate": solving.evaluate,
     "large": large.large,
+    "generic": generic.generic,
     "scaling": scaling.scaling,
     "imports": startup.imports,
     "first-solve": startup.first_solve,
@@ -35,7 +36,11 @@ ON_REQUEST = ("first-use",)
 """Rows that have no target and take long, so they run only when they are named."""
 
 PAGE = DOCS / "performance.md"
-BLOCKS = {"stepping": ("single", "vector"), "solving": ("quantecon", "solve", "evaluate", "large")}
+BLOCKS = {
+    "stepping": ("single", "vector"),
+    "solving": ("quantecon", "solve", "evaluate", "large"),
+    "generic": ("generic",),
+}
 """The rows behind each table of the page."""
 
 LIBRARIES = ("gymnasium", "numpy", "numba")
