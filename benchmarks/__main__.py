@@ -13,7 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import inv_envs
 from benchmarks import chains, generic, large, scaling, solving, startup, stepping
-from benchmarks.rows import Line, Row, as_markdown
+from benchmarks.rows import Line, Row, as_markdown, for_the_manual
 from docs.generate.markdown import DOCS, blocks_of, fill
 from inv_envs.errors import unknown
 
@@ -38,7 +38,8 @@ ON_REQUEST = ("first-use",)
 PAGE = DOCS / "performance.md"
 BLOCKS = {
     "stepping": ("single", "vector"),
-    "solving": ("quantecon", "solve", "evaluate", "large"),
+    "chains": ("chains",),
+    "solving": ("quantecon", "solve", "evaluate"),
     "generic": ("generic",),
 }
 """The rows behind each table of the page."""
@@ -66,7 +67,7 @@ def _write(done: list[str], lines: list[Line]) -> None:
     """Fill the table of the page that the last of the rows has completed, if there is one."""
     for block, rows in BLOCKS.items():
         if done[-1] in rows and set(rows) <= set(done):
-            table = as_markdown([line for line in lines if line.block == block])
+            table = as_markdown(for_the_manual([line for line in lines if line.block == block]))
             fill(PAGE, blocks_of(PAGE) | {block: f"{table}\n\nMeasured on {_machine()}.\n"})
             print(f"\nWrote the table for {block} into {PAGE}.")
 

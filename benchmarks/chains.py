@@ -54,7 +54,7 @@ def chains(env_ids: list[str], rounds: int) -> Iterator[Line]:
             "Beside it": multiple(ratio),
             "Target": f"{target}x",
         }
-        yield Line(cells, ratio >= target)
+        yield Line(cells, ratio >= target, "chains")
 
 
 def _episodes(env: Any, batch: tuple[int, ...]) -> Task:

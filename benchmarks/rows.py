@@ -24,6 +24,7 @@ Row = Callable[[list[str], int], Iterator[Line]]
 """A benchmark of some env ids, over some rounds. Its docstring says what it measures."""
 
 _VERDICTS = {True: "met", False: "missed", None: "not judged"}
+_SCORECARD = ("Target", "Envs on target", "Beside the first release", "Value", "CPU time")
 
 
 def as_markdown(lines: list[Line]) -> str:
@@ -32,10 +33,17 @@ def as_markdown(lines: list[Line]) -> str:
     return "\n\n".join(_table(list(group)) for _, group in groups)
 
 
+def for_the_manual(lines: list[Line]) -> list[Line]:
+    """Without our own targets and history, which tell a user nothing, or any empty column."""
+    used = {name for line in lines for name, text in line.cells.items() if text}
+    kept = used.difference(_SCORECARD)
+    return [Line({n: text for n, text in line.cells.items() if n in kept}) for line in lines]
+
+
 def solving_line(
     work: str, seconds: float, memory: float | None, beside: str, target: str, met: bool | None
 ) -> Line:
-    """A line of the page's table for solving and scoring."""
+    """A line of the table for solving and scoring."""
     cells = {
         "Work": work,
         "Time": duration(seconds),
@@ -43,7 +51,7 @@ def solving_line(
         "Beside": beside,
         "Target": target,
     }
-    return Line(cells, met, "solving")
+    return Line(cells, met, None if memory else "solving")  # the large ones are beside a release
 
 
 def duration(seconds: float) -> str:

@@ -125,13 +125,14 @@ def test_writing_fills_only_the_tables_that_were_measured(tmp_path, monkeypatch)
     page, before = tmp_path / "page.md", blocks_of(command.PAGE)
     page.write_text(command.PAGE.read_text())
     monkeypatch.setattr(command, "PAGE", page)
-    lines = [Line({"Env": "detail"}), Line({"Case": "summary"}, True, "stepping")]
+    lines = [Line({"Env": "detail"}), Line({"Case": "summary", "Target": "2x"}, True, "stepping")]
     for row in ("single", "vector"):
         monkeypatch.setitem(ROWS, row, lambda *_: lines)
     main(["single", "vector", "--write"])
     after = blocks_of(page)
     assert after["solving"] == before["solving"]
     assert after["stepping"].count("summary") == 2 and "detail" not in after["stepping"]
+    assert "Target" not in after["stepping"] and "met" not in after["stepping"]
 
 
 def test_a_miss_sets_the_exit_code(monkeypatch, capsys):
