@@ -100,7 +100,7 @@ class WrappedView(EnvView):
             self._check_copy(copy, self.sample_turns[:8] + turns[:8])
 
     @cached_property
-    def has_memory(self) -> bool:  # type: ignore[override]
+    def has_memory(self) -> bool:
         """Whether random actions show memory, chance or other dynamics. False proves nothing."""
         try:
             self._check_turns(self.sample_turns)

@@ -105,7 +105,6 @@ class EnvView:
     """
 
     is_plain = True
-    has_memory = False
     sample_observations: Sequence[Any] = ()
 
     def __init__(self, env: Unwrapped, *, masked: bool = False) -> None:

@@ -10,7 +10,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from torch import Tensor
 
-from baselines.sb3._pooled.contract import BufferOfPlainPPO, step_locals
+from baselines.sb3._pooled.callback_locals import step_locals
 from baselines.sb3._pooled.pooling import Pool, advantages_of, luck_of, pool
 from baselines.sb3._pooled.rollouts import Rollout, play
 from baselines.sb3.ordinal import Barrier, OrdinalPolicy
@@ -153,7 +153,6 @@ class PooledPPO(PPO):
             ent_coef=ent_coef,
             vf_coef=vf_coef,
             target_kl=OrNone(Number(above=0))("target_kl", target_kl),
-            rollout_buffer_class=BufferOfPlainPPO,
             stats_window_size=stats_window_size,
             tensorboard_log=tensorboard_log,
             policy_kwargs=policy_kwargs,

@@ -243,8 +243,6 @@ def test_it_takes_integer_observations_and_refuses_continuous_actions():
 def test_each_load_goes_on_alike_on_the_cpu(tmp_path, monkeypatch):
     path = tmp_path / "agent.zip"
     by_hand().learn(256).save(path)
-    with pytest.warns(UserWarning, match="PooledPPO.load"):
-        PPO.load(path, by_hand().get_env(), n_epochs=1).learn(256)
 
     def with_a_gpu(device):  # torch's meta device stands in
         return torch.device("cpu" if device == "cpu" else "meta")

@@ -1,12 +1,10 @@
-"""What `PooledPPO` offers to code that was written for PPO."""
+"""What `PooledPPO` shows to a callback that was written for PPO."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from stable_baselines3.common.buffers import RolloutBuffer
 
 from baselines.sb3.vec_env import ArrayStep, Sb3VecEnv
 
@@ -41,15 +39,3 @@ class _Infos(Sequence[Any]):
 
     def __getitem__(self, index: Any) -> Any:
         return self._infos[index]
-
-
-class BufferOfPlainPPO(RolloutBuffer):
-    """Saved agents name this class. `PooledPPO` has no buffer, so only `PPO.load` ever fills it."""
-
-    def compute_returns_and_advantage(self, *args: Any, **kwargs: Any) -> None:
-        warnings.warn(
-            "This agent was trained by PooledPPO, and goes on as plain PPO, which its settings do "
-            "not suit. Load it with PooledPPO.load.",
-            stacklevel=2,
-        )
-        super().compute_returns_and_advantage(*args, **kwargs)
