@@ -103,7 +103,7 @@ class FunctionRule:
         """For after playing: asking sooner would disturb a function with memory or chance."""
         if not self._declared.is_batched:
             return
-        some = states[:_LARGEST_CHECK]
+        some = np.unique(states[:_LARGEST_CHECK], axis=0)
         try:
             self._check_rows(some, self._ask(some))
         except NoRuleError:
