@@ -17,7 +17,7 @@ import inv_envs
 from exact.engine._rules import Lottery
 from inv_envs.arrays import Ints
 
-RUNS = 40
+RUNS = 30
 CAP = 240
 SLIP = 0.002
 

@@ -34,14 +34,14 @@ from inv_envs.arrays import Floats, Ints
 from inv_envs.checks import COUNT, Number, OrNone
 from inv_envs.errors import InputError, PolicyError, TooLargeError
 
-LONGEST = 2000
-"""The most steps of a discounted episode, unless more are asked for."""
+LONGEST = 1000
+"""The most steps of an unending episode, unless more are asked for."""
 
 PARTS = 16
 """With fewer unending episodes than this, each is cut into parts to measure the spread."""
 
 FEW = 10
-"""With fewer mistakes than this, those that were seen say little of those that were not."""
+"""Fewer mistakes or finite episodes than this say little of those that were not seen."""
 
 
 class Sample(NamedTuple):
@@ -80,7 +80,8 @@ def estimate_gap(
         episodes: The most to play.
         seed: The same seed gives the same demands to every policy, as in `simulate`.
         decisions: The most times that the policy may be called, for one decision each time.
-        steps: The length of an episode of an unending model; by default, about its time limit.
+        steps: The length of an episode of an unending model; by default, its time limit, up
+            to 1,000.
             Under the average criterion the first fifth is a warm-up. Under a discount, the last
             steps stand for all that would follow.
         confidence: Of the interval.
@@ -121,6 +122,8 @@ def estimate_gap(
     regret = float(visits.weights @ losses)
     error, freedom, largest = _spread(model, visits, _parts(model, sample, lengths[rows], count))
     unseen = max(largest, _unseen(solution, visits, game.rng))
+    if model.clock is not None and count < FEW:  # a whole episode may go quite differently
+        unseen = max(unseen, regret / count + largest)
     low, high = gamma_interval(regret, error, freedom, unseen, confidence)
     if was_cut:
         high = math.inf
@@ -189,9 +192,7 @@ def _episode_length(game: Game, steps: int | None, decisions: int | None) -> int
         steps = min(steps or 2**62, game.env.limit or 2**62)
         least = 2 * min(steps, model.episode_steps or steps)
     else:
-        is_average = isinstance(criterion, Average)
-        usual = criterion.time_limit if is_average else min(criterion.time_limit, LONGEST)
-        steps = steps or long_enough(model, usual)
+        steps = steps or long_enough(model, min(criterion.time_limit, LONGEST))
         steps = min(steps, game.env.limit or steps, decisions or steps)
         least = 2
     if decisions is not None and decisions < least:

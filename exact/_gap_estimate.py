@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from exact.engine.numbering import scramble
 from exact.registry import solver_of
 from exact.regret import Mistake, _mistakes
 from exact.solution import Solution
@@ -98,15 +99,9 @@ class GapEstimate:
 
 def distinct(states: Ints, actions: Ints) -> tuple[Ints, Ints]:
     """One row for each distinct pair, and for every row the position of its pair among those."""
-    keys, span = np.zeros(len(states), dtype=np.int64), 1
-    for column in (*states.T, *actions.T):
-        digits = column - column.min()
-        size = int(digits.max()) + 1
-        if span * size >= 2**63:  # renumber both from 0, so that the product fits
-            keys = np.unique(keys, return_inverse=True)[1]
-            digits = np.unique(digits, return_inverse=True)[1]
-            span, size = int(keys.max()) + 1, int(digits.max()) + 1
-        keys = keys * size + digits
-        span *= size
+    rows = np.hstack([states, actions]).astype(np.uint64)
+    keys = np.zeros(len(rows), dtype=np.uint64)
+    for column in rows.T:  # a 64-bit hash, since sorting whole rows is several times slower
+        keys = scramble(keys + column + np.uint64(1))
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     return first, group

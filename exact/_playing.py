@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +14,11 @@ from exact.engine._rules import Lottery
 from exact.policies._batches import shown
 from exact.policies._unwrapping import take_apart
 from exact.policies.agents import is_recurrent
-from exact.policies.functions import is_agent
+from exact.policies.functions import FunctionRule, is_agent
 from exact.progress import progress
 from inv_envs._loops.batch import Batch
 from inv_envs._loops.binding import can_tabulate
-from inv_envs._loops.counting import METERS, StepLimitError
+from inv_envs._loops.counting import StepLimitError, uncounted
 from inv_envs.arrays import Floats, Ints
 from inv_envs.checks import Integer
 from inv_envs.errors import InputError, PolicyError
@@ -92,14 +92,16 @@ class Game:
             which = np.flatnonzero(running)
             actions[which] = self._decide(before, which)
             self.calls += len(which)
-            with nullcontext() if self._is_counted else _uncounted():
+            with nullcontext() if self._is_counted else uncounted():
                 rewards, terminated, *_ = batch.step(actions)
             yield Round(step, which, before[which], actions[which], rewards[which], weights[which])
             weights *= discounts(model, before, batch.states)
             running &= ~terminated
             self.is_over = not running.any()
             if self.is_over:
-                return
+                break
+        if isinstance(self._rule, FunctionRule):
+            self._rule.warn_if_rows_interact(np.unique(before[which], axis=0))
 
     def one_by_one(self, steps: int, most_calls: int | None = None) -> list[Episode]:
         """Play the episodes in turn, through the wrappers.
@@ -163,13 +165,3 @@ class Game:
                 f"The policy failed on the observation {shown(observation)}. {kind}{error}"
             ) from error
         return observation, bool(terminated or truncated)
-
-
-@contextmanager
-def _uncounted() -> Iterator[None]:
-    meters = METERS.copy()
-    METERS.clear()
-    try:
-        yield
-    finally:
-        METERS[:] = meters

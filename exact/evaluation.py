@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from exact._adapting import as_rule
-from exact.bounds import MATTERS, warn
+from exact.bounds import MATTERS, PolicyBoundWarning, warn
 from exact.engine.chain import explore
 from exact.engine.occupancy import rule_value
 from exact.limits import advising, size_limit
@@ -51,12 +51,13 @@ def evaluate(env: Any, policy: Any, *, max_size: float | None = None) -> Score:
         solution = Solution(unwrapped.encoding, checked_optimum(model))
         with _advice("exact.estimate_gap prices a sample of its decisions, and lists no states."):
             score = Score(solution, rule, explore(model, rule))
-    warn(
+    messages = [
         f"This policy runs into {keyword}, so its score holds only with that bound; "
         f"score.binding says how often. Raise {keyword} to score it without the bound."
         for keyword, share in score.binding.items()
         if share > MATTERS
-    )
+    ]
+    warn(messages, PolicyBoundWarning)
     return score
 
 

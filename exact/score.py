@@ -11,6 +11,7 @@ import numpy as np
 
 from exact import pickling
 from exact._question import Question
+from exact._truncation import bounds_of
 from exact._unchanged import check_unchanged
 from exact.engine._lookahead import look_ahead
 from exact.engine._rules import Rule
@@ -109,7 +110,7 @@ class Score:
     def binding(self) -> dict[str, float]:
         """For each keyword that truncates the model, the share of the visits on which it binds."""
         model, share = self.solution.model, self._chain.share
-        bounds = solver_of(model).bounds(model)
+        bounds = bounds_of(model)
         return {bound.keyword: share(self._weights, bound.binds) for bound in bounds}
 
     @cached_property

@@ -187,7 +187,9 @@ def _score_baselines(env: Any) -> dict[str, Any]:
     """Print each baseline's score. One that cannot be scored does not stop the others."""
     import baselines
     from baselines.catalogue import catalogue, tune
+    from exact import EstimateWarning
     from exact._estimate import best_score
+    from exact.bounds import PolicyBoundWarning
     from inv_envs import ConvergenceError, TooLargeError
     from train.shared.instances import spelling
 
@@ -200,8 +202,8 @@ def _score_baselines(env: Any) -> dict[str, Any]:
                 tuned = tune(name, env)
                 score = best_score(env, baselines.make(name, env, **tuned))
             for warning in caught:  # say which of the baselines is meant
-                message = str(warning.message).replace("This policy", name)
-                warnings.warn(message if name in message else f"{name}: {message}", stacklevel=1)
+                if issubclass(warning.category, PolicyBoundWarning | EstimateWarning):
+                    warnings.warn(f"{name}: {warning.message}", warning.category, stacklevel=1)
             result, cells = score.summary(), output.score_cells(score)
             del score  # its chain can take most of the memory
         except (TooLargeError, ConvergenceError) as error:

@@ -97,7 +97,7 @@ def test_a_text_agent_gets_the_gap_of_its_decisions():
 @pytest.mark.slow
 def test_the_example_scores_a_real_model():
     pytest.importorskip("transformers")
-    example = Path(__file__).parents[2] / "examples" / "language_model.py"
+    example = Path(__file__).parents[3] / "examples" / "language_model.py"
     command = [sys.executable, example, "HuggingFaceTB/SmolLM2-135M-Instruct", "6"]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     gap, low, high = map(float, re.findall(r"([\d.]+)%(?! interval)", printed)[:3])
