@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import exact
 from baselines.catalogue import catalogue, make
 from exact._estimate import best_score
+from exact.bounds import PolicyBoundWarning
 from inv_envs.errors import ConvergenceError, InputError
 
 
@@ -49,7 +50,7 @@ def extract(score: exact.Score | exact.GapEstimate) -> Extraction | None:
     try:
         policy = make("from_levels", model, **levels, **score.form.schedules)
         with warnings.catch_warnings():  # it would read as a warning about the scored policy
-            warnings.filterwarnings("ignore", "This policy", exact.BoundWarning)
+            warnings.simplefilter("ignore", PolicyBoundWarning)
             warnings.simplefilter("ignore", exact.EstimateWarning)
             return Extraction(levels, policy, scored(model, policy))
     except (InputError, ConvergenceError):

@@ -11,6 +11,7 @@ import numpy as np
 import exact
 from baselines.catalogue import make, names, tune
 from exact._adapting import as_rule
+from exact._estimate import best_score
 from exact.engine._rules import Lottery
 from exact.pictures.curves import Panel, curves_figure
 from exact.policies._unwrapping import unwrap
@@ -40,7 +41,8 @@ class Sensitivity:
         rows: One dictionary for each point. It holds each path's setting, the optimal `value`, the
             `structure`, the scores of the `baselines` and of any `policy`, and an `error`, which is
             None unless the point is invalid. A score that failed holds an `error` of its own,
-            and that of a baseline with ranges holds its tuned `options`.
+            and that of a baseline with ranges holds its tuned `options`. One that is too large to
+            be exact is `estimated`, with the `low` and `high` ends of its gap's 95% interval.
     """
 
     model: Model
@@ -93,7 +95,11 @@ class Sensitivity:
             panels.append(Panel("Gaps, %", x, lines, spans_decades=True))
         else:
             panels += [Panel(f"Gap of {name}, %", x, lines) for name, lines in gaps.items()]
-        return curves_figure(f"{id_of(self.model)}: varying {' and '.join(self.paths)}", panels)
+        scores = (entry for row in self.rows for entry in _scores(row).items())
+        estimated = ", ".join(dict.fromkeys(name for name, score in scores if "low" in score))
+        note = f"Estimated, with intervals in the table: {estimated}." if estimated else ""
+        title = f"{id_of(self.model)}: varying {' and '.join(self.paths)}"
+        return curves_figure(title, panels, note)
 
 
 def vary(
@@ -131,8 +137,7 @@ def vary(
     # What a policy's observations and actions mean moves with the keywords, so fix its choices.
     function = policy if is_raw and is_function and found.vec_normalize is None else None
     if policy is not None:
-        rule = exact.evaluate(env, policy).rule if function is None else as_rule(policy, found)
-        policy = exact.Policy(encoding, rule, "policy")
+        policy = exact.Policy(encoding, as_rule(policy, found), "policy")
     # The first path moves fastest, so that the points of one curve lie together.
     points = [point[::-1] for point in itertools.product(*reversed(grid.values()))]
     rows = [
@@ -185,16 +190,16 @@ def _or_error(score: Callable[..., Row], *arguments: Any) -> Row:
 
 def _tuned_score(name: str, env: InventoryEnv) -> Row:
     options = tune(name, env)
-    summary: Row = exact.evaluate(env, make(name, env, **options)).summary()
+    summary: Row = best_score(env, make(name, env, **options)).summary()
     return summary | {"options": options} if options else summary
 
 
 def _fixed_score(policy: exact.Policy, function: Any, env: InventoryEnv) -> Row:
     """A plain function is asked directly where it can be, since it may know further states."""
     if function is None or not _reads_alike(policy.encoding.model, env.model):
-        return exact.evaluate(env, _moved(policy, env.encoding)).summary()
+        return best_score(env, _moved(policy, env.encoding)).summary()
     try:
-        return exact.evaluate(env, function).summary()
+        return best_score(env, function).summary()
     except PolicyError:  # its actions may lie beyond this point's fields
         with contextlib.suppress(PolicyError):
             return _fixed_score(policy, None, env)
@@ -249,6 +254,7 @@ def _cells(row: Row) -> dict[str, Any]:
         cells |= _flattened(name, level)
     for name, score in _scores(row).items():
         cells |= {f"{name}_{figure}": score.get(figure) for figure in ("value", "gap")}
+        cells |= {f"{name}_gap_{end}": score[end] for end in ("low", "high") if end in score}
         cells |= {f"{name}_{option}": best for option, best in score.get("options", {}).items()}
     return cells
 

@@ -1,12 +1,10 @@
 """DualSourcing-v0: three index policies and base-surge, each tuned over a grid."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from baselines.catalogue import baseline, register
-from baselines.models.periodic_levels import level as read_level
 from exact.engine._rules import Rule, as_actions
 from exact.models.dual_sourcing import covering
 from inv_envs.arrays import Ints
@@ -71,17 +69,6 @@ def base_surge(model: DualSourcing, expedite_up_to: int, quantity: int) -> Rule:
     return _index_rule(model, level, math.inf, _AMOUNT("quantity", quantity))
 
 
-@baseline()
-def from_levels(
-    model: DualSourcing, *, expedite_up_to: Any, order_up_to: Any, cap: Any = math.inf
-) -> Rule:
-    """A capped dual index policy with given levels. No policy of this form need be optimal."""
-    given = {"expedite_up_to": expedite_up_to, "order_up_to": order_up_to, "cap": cap}
-    low, high, most = (round(read_level(*entry), 0) for entry in given.items())
-    # An unknown level orders nothing, and an unknown cap is none.
-    return _index_rule(model, np.fmax(low, -math.inf), np.fmax(high, -math.inf), np.fmin(most, 1e9))
-
-
 def _levels(expedite_up_to: int, order_up_to: int) -> tuple[int, int]:
     low, high = _LEVEL("expedite_up_to", expedite_up_to), _LEVEL("order_up_to", order_up_to)
     if high < low:
@@ -106,4 +93,4 @@ def _index_rule(
     return rule
 
 
-register(DualSourcing, single_index, dual_index, capped_dual_index, base_surge, from_levels)
+register(DualSourcing, single_index, dual_index, capped_dual_index, base_surge)

@@ -1,10 +1,6 @@
 """Perishable-v0: the base-stock policy."""
 
-import math
-from typing import Any
-
 from baselines.catalogue import baseline, register
-from baselines.models.periodic_levels import level as read_level
 from exact.engine._rules import Rule, as_actions
 from inv_envs.checks import Integer
 from inv_envs.models.perishable import Perishable
@@ -18,15 +14,8 @@ def _levels(model: Perishable) -> dict[str, range]:
 @baseline(ranges=_levels)
 def base_stock(model: Perishable, level: int) -> Rule:
     """Order up to one level of stock plus outstanding orders, whatever the age of the stock."""
-    return from_levels(model, base_stock_level=Integer(at_least=0)("level", level))
-
-
-@baseline()
-def from_levels(model: Perishable, *, base_stock_level: Any) -> Rule:
-    """A base-stock policy with a given level. No policy of this form need be optimal."""
-    level = read_level("base_stock_level", base_stock_level)
-    level = 0 if math.isnan(level) else round(level, 0)
+    level = Integer(at_least=0)("level", level)
     return lambda states: as_actions(model, states, level - states.sum(axis=1))
 
 
-register(Perishable, base_stock, from_levels)
+register(Perishable, base_stock)

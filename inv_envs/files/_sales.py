@@ -37,7 +37,9 @@ def _sales(sheet: Sheet, name: str) -> list[float]:
     for row in sheet.rows:
         first = next(text for text in row.cells.values() if text)
         (summaries if _SUMMARY.fullmatch(column_name(first)) else rows).append(row)
-    if summaries:
+    if not rows:  # then the word is a shop's or a product's name
+        rows = summaries
+    elif summaries:
         lines = ", ".join(str(row.line) for row in summaries)
         warnings.warn(f"{sheet.path}: left out the totals on line(s) {lines}.", stacklevel=1)
 

@@ -119,3 +119,14 @@ def test_a_plain_function_may_know_states_that_its_own_instance_lacks():
     found = baselines.vary(env, {"lead_time": [2]}, policy=base_stock, with_baselines=False)
     direct = exact.evaluate(gym.make("LostSales-v0", lead_time=2), base_stock)
     assert found.rows[0]["policy"]["value"] == direct.value
+
+
+def test_a_gap_that_is_too_large_to_be_exact_is_estimated_with_its_interval():
+    env = gym.make("SerialChain-v0", preset="stages_4")
+    policy = baselines.make(baselines.names(env)[0], env)
+    with exact.size_limit(1e6):
+        found = baselines.vary(env, {"backorder_cost": [9]}, policy=policy, with_baselines=False)
+    score = found.rows[0]["policy"]
+    assert score["estimated"]
+    assert score["low"] < score["gap"] < score["high"]
+    assert "policy_gap_low" in found.table()[0]

@@ -119,7 +119,11 @@ def _print(found: "Sensitivity") -> None:
         if "error" in score:
             return marked(score["error"], "n/a")
         tuned = ", ".join(map(spelling, score.get("options", {}).values()))
-        return formatting.percent(score["gap"]) + (f" at {tuned}" if tuned else "")
+        shown = formatting.percent(score["gap"])
+        if "low" in score:
+            low, high = (formatting.percent(score[end]) for end in ("low", "high"))
+            shown = f"about {shown} ({low} to {high})"
+        return f"{shown} at {tuned}" if tuned else shown
 
     settings = [[spelling(row[path]) for path in found.paths] for row in rows]
     optimum = [

@@ -51,8 +51,7 @@ def test_the_tuned_levels(name, levels, percent):
 def test_a_capped_dual_index_policy_is_read_back():
     levels = {"expedite_up_to": 3, "order_up_to": 8, "cap": 2}
     score = exact.evaluate(ENV_ID, baselines.make("capped_dual_index", ENV_ID, **levels))
-    rule = baselines.extract(score)
-    assert (rule.levels, rule.score.value) == (levels, score.value)
+    assert score.form.levels == levels
 
 
 @settings(max_examples=10, phases=[Phase.generate])

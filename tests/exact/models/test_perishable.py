@@ -61,8 +61,15 @@ def test_the_last_unit_of_an_optimal_order_may_repay_its_cost(keywords):
     assert not share < 1
 
 
+def test_the_published_base_stock_return_is_not_the_best_where_the_level_passes_10():
+    model = make_model(ENV_ID, preset="de_moor_m4_exp6")
+    rules = (baselines.make("base_stock", model, level=level).rule for level in (10, 11))
+    at_10, at_11 = (expected_return(model, rule) for rule in rules)
+    assert at_10 == pytest.approx(-1453, abs=1)
+    assert at_11 > at_10 + 2
+
+
 def test_a_base_stock_policy_is_read_back_and_a_wasteful_one_is_noticed():
     score = exact.evaluate(ENV_ID, baselines.make("base_stock", ENV_ID, level=7))
-    rule = baselines.extract(score)
-    assert (rule.levels, rule.score.value) == ({"base_stock_level": 7}, score.value)
+    assert score.form.levels == {"base_stock_level": 7}
     assert list(exact.evaluate(ENV_ID, lambda obs: 10).form.theorems.values()) == [0]

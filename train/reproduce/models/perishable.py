@@ -13,16 +13,15 @@ from train.reproduce.records import Record
 
 WARM_UP = 100
 COUNTED = 365
-LEVELS = range(16)
-"""The base-stock levels to try. The best one is never above 10."""
 
 
 def compute(record: Record) -> float:
     model = record.model()
     if record.quantity == "return:optimal":
         return expected_return(model, exact.solve(model).optimum.rule)
-    # The best level for this return need not be the best one from an empty shop.
-    policies = (baselines.make("base_stock", model, level=level) for level in LEVELS)
+    # Farrington's code, `joefarrington/viso_jax`, tries no level above the largest order.
+    levels = range(model.max_order + 1)
+    policies = (baselines.make("base_stock", model, level=level) for level in levels)
     return max(expected_return(model, policy.rule) for policy in policies)
 
 
