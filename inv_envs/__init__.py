@@ -31,7 +31,7 @@ from inv_envs.registry import (
     unpack_model,
 )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AlteredLawWarning",
