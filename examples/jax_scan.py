@@ -1,6 +1,6 @@
 """Step the vector env inside `jax.lax.scan`, and score the jitted policy exactly.
 
-The env runs on the host, so the scan reaches it through a callback. It needs the `examples` extra.
+The env runs on the host, so the scan reaches it through a callback. It needs the `libraries` extra.
 """
 
 import gymnasium as gym

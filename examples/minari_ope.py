@@ -1,6 +1,6 @@
 """Record a Minari data set, and hold an off-policy estimate from it against the exact truth.
 
-It needs the `examples` extra. The data set goes to a temporary folder.
+It needs the `libraries` extra. The data set goes to a temporary folder.
 """
 
 import os

@@ -63,10 +63,7 @@ def pages() -> dict[Path, dict[str, str]]:
     runs = {name: Runs(name) for name in TRACKS}
     core, sample, hard, unseen, lost_sales, scale = runs.values()
     return {
-        DOCS.parent / "README.md": {
-            "environments": _environments(core),
-            "tracks": _headlines(runs.values()),
-        },
+        DOCS.parent / "README.md": {"environments": _environments()},
         DOCS / "results.md": {
             **{f"{name}_scores": _scores(each) for name, each in runs.items()},
             "core": _instances(core, core.track.instances),
@@ -83,42 +80,19 @@ def pages() -> dict[Path, dict[str, str]]:
     }
 
 
-def _environments(core: Runs) -> str:
+def _environments() -> str:
     cells = []
     for env_id in BUILT_IN:
-        model, instance = inv_envs.make_model(env_id), Instance(env_id)
+        model = inv_envs.make_model(env_id)
         form = catalogue(model).get("from_levels")
         cells.append(
             (
                 f"[{env_id}](docs/envs/{env_id}.md)",
                 prose(story(model).summary).removesuffix("."),
-                core.median("ppo", instance),
                 "yes" if form and form.applies(model) and form.proven(model) else "no",
-                core.heuristic(instance),
             )
         )
-    columns = [">PPO's gap", "Paper proves the optimal form", ">Best heuristic"]
-    return table(["Environment", "Decisions", *columns], cells)
-
-
-def _headlines(tracks: Iterable[Runs]) -> str:
-    cells = []
-    for runs in tracks:
-        track, whole = runs.track, baselines.reference(runs.track.name)
-        limit = f", {track.step_limit:,} steps" if track.step_limit else ""
-        size = f"{len(track.instances)} {'families' if track.families else 'instances'}{limit}"
-        mark = "est. " if track.estimated else ""
-        scores = [f"{runs.label(name)} {mark}{short_percent(whole[name].score)}" for name in whole]
-        best = heuristic_score(track.name, track.scored)
-        cells.append(
-            (
-                f"[{code(track.name)}](docs/results.md#{track.name})",
-                *(track.question, size, ", ".join(scores) or "not yet complete"),
-                f"{mark}{short_percent(best['score'])}" if best else NOT_RUN,
-            )
-        )
-    columns = ["Track", "Asks", "On", "Reference scores", f">Best heuristics, which {READS}"]
-    return table(columns, cells)
+    return table(["Environment", "Decisions", "Paper proves the optimal form"], cells)
 
 
 def _scores(runs: Runs) -> str:

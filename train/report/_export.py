@@ -25,7 +25,7 @@ _CAPTIONS = {
     ),
     "profile": "The performance profile.",
     "intervals": "The scores, with their 95% intervals.",
-    "stages": "The gap against the number of stages.",
+    "stages": "The gap against the number of stages. A bar spans the intervals of the runs.",
 }
 
 

@@ -43,7 +43,7 @@ def curves(ranking: Ranking) -> "Figure":
         if ends and max(ends) > 20 * min(ends) > 0:
             axes.set_xscale("log")
         else:
-            axes.set_xlim(left=0)
+            axes.set_xlim(0, 1.05 * max([*ends, 1]))
             axes.locator_params("x", nbins=4)
         axes.xaxis.set_major_formatter(lambda steps, _: _brief(steps))
         _dress(axes, "y")
@@ -109,7 +109,7 @@ def stages(ranking: Ranking) -> "Figure | None":
         draw(f"{HEURISTICS} ({READS})", ends, _HEURISTIC)
     axes.set_xscale("log", base=2)
     axes.set_xticks(sizes, map(str, sizes))
-    axes.set(xlabel="stages", ylabel="estimated gap: median, and span of the runs' intervals")
+    axes.set(xlabel="stages", ylabel="median estimated gap")
     _dress(axes, "y")
     return _with_legend(figure, lines)
 
@@ -124,10 +124,14 @@ def _band(runs: list[Result]) -> Floats:
             ends[max(points)] = [run.estimate["low"], run.estimate["high"]]
         rows = [[steps, gap, *ends.get(steps, [gap, gap])] for steps, gap in points.items()]
         traces.append(np.array(rows, dtype=float).T)
-    steps = max(traces, key=lambda trace: trace.shape[1])[0]
-    logs = [[np.interp(steps, t[0], np.log(row.clip(LEAST_GAP))) for row in t[1:]] for t in traces]
+    longest = max(traces, key=lambda trace: trace.shape[1])
+    steps = np.append(longest[0, :-1], max(trace[0, -1] for trace in traces))
+    logs = [  # a run counts only from its own first point on
+        [np.interp(steps, trace[0], row, left=np.nan) for row in np.log(trace[1:].clip(LEAST_GAP))]
+        for trace in traces
+    ]
     gaps, lows, highs = np.exp(logs).transpose(1, 0, 2)
-    return np.array([steps, lows.min(axis=0), np.median(gaps, axis=0), highs.max(axis=0)])
+    return np.array([steps, np.nanmin(lows, 0), np.nanmedian(gaps, 0), np.nanmax(highs, 0)])
 
 
 def _styled(ranking: Ranking) -> Iterator[tuple[Standing, str, dict[str, Any]]]:
