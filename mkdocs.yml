@@ -51,12 +51,14 @@ plugins:
 # docs/generate/site.py adds a page for each environment and for each package's API.
 nav:
   - Start: index.md
+  - installing.md
   - Three paths:
       - Benchmark my algorithm: benchmark.md
       - Teach a class: classroom.md
       - Study my own model: your-own-model.md
   - Guides:
       - environments.md
+      - choosing-a-score.md
       - evaluation.md
       - training.md
       - libraries.md
@@ -65,9 +67,9 @@ nav:
   - Environments:
       - gallery.md
   - Evidence:
+      - results.md
       - validation.md
       - performance.md
-      - benchmark-tuning.md
   - Reference:
       - command-line.md
       - files.md

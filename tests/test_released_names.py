@@ -95,11 +95,12 @@ def test_the_check_tells_a_break_from_an_addition(changed, is_accepted):
 def test_a_new_name_is_private_unless_the_manual_names_it():
     pages = [path.read_text("utf-8") for path in (ROOT / "docs").rglob("*.md")]
     manual = set(re.findall(r"\w+", " ".join(pages)))
+    released = {MOVED.get(path, path): names for path, names in SECOND.items()}
     unnamed = []
     for path in public_modules(ROOT):
-        if path not in SECOND and ".models." not in path and path not in " ".join(pages):
+        if path not in released and ".models." not in path and path not in " ".join(pages):
             unnamed.append(path)
-        names = names_of(importlib.import_module(path)).keys() - SECOND.get(path, {}).keys()
+        names = names_of(importlib.import_module(path)).keys() - released.get(path, {}).keys()
         unnamed += [f"{path}.{name}" for name in names if "." not in name and name not in manual]
     assert not unnamed
 

@@ -21,7 +21,7 @@ from baselines.sb3.vec_env import Sb3VecEnv, make_vec_env
 from inv_envs._model.model import Model
 from inv_envs.errors import InputError, unknown
 from inv_envs.families import Family
-from inv_envs.families.encoding import MemberEncoding
+from inv_envs.families.definition import _family_of
 from inv_envs.registry import id_of, pack_model
 
 CLASSES: dict[str, Any] = {
@@ -64,7 +64,7 @@ def agent_on(env: Any, recipe: Recipe, seed: int) -> BaseAlgorithm:
     if recipe.algorithm not in CLASSES:
         raise unknown("Stable-Baselines3 algorithm", recipe.algorithm, CLASSES)
     algorithm, encoding = CLASSES[recipe.algorithm], env.unwrapped.env.encoding
-    is_family = isinstance(encoding, MemberEncoding)
+    is_family = _family_of(encoding) is not None
     model, layout = encoding.model, (encoding.shared if is_family else encoding).action
     outputs = getattr(env.action_space, "n", None) or sum(getattr(env.action_space, "nvec", ()))
     is_mirrored = algorithm is MirroredPPO

@@ -1,0 +1,23 @@
+#!/usr/bin/env bash
+# Runs the tests of the core and the classroom on Windows' Python, under Wine.
+# It needs wine and micromamba. Arguments replace the list of tests.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+home="$PWD/build/windows"
+export WINEPREFIX="$home/wine" WINEDEBUG=-all NUMBA_CACHE_DIR="Z:$home/compiled"
+# Wine 8 lacks complex functions that NumPy calls. Python comes with the real C library.
+export WINEDLLOVERRIDES="ucrtbase=n,b;winedbg.exe=d"
+
+if [ ! -e "$home/python/python.exe" ]; then
+    micromamba create --yes --quiet --prefix "$home/python" --platform win-64 -c conda-forge python=3.11
+fi
+if [ ! "$home/installed" -nt pyproject.toml ]; then
+    # pip reads markers for this machine, so it would miss colorama, which only Windows needs.
+    "${PYTHON:-python3}" -m pip install --quiet --upgrade --no-compile --only-binary :all: \
+        --platform win_amd64 --python-version 3.11 --target "$home/python/Lib/site-packages" \
+        . colorama hypothesis pytest
+    touch "$home/installed"
+fi
+
+[ $# -gt 0 ] || set -- tests/inv_envs/files tests/train/classroom
+wine "$home/python/python.exe" -m pytest -q -p no:cacheprovider "$@" </dev/null | cat
