@@ -54,7 +54,7 @@ def _in_same_form(sheet: Sheet, rows: Sequence[Sequence[float | str]], decimal_m
         text.write("\ufeff")
     spelt = ([_spelt(value, decimal_mark) for value in row] for row in rows)
     csv.writer(text, delimiter=sheet.delimiter).writerows(spelt)
-    return text.getvalue().encode(codec)
+    return text.getvalue().encode(codec, "surrogateescape")
 
 
 def _spelt(value: float | str, decimal_mark: str) -> str:

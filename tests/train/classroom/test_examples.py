@@ -113,8 +113,7 @@ def test_the_solution_gets_full_marks_and_a_mistake_costs_everyone_alike(run, na
         assert {*marks(solution)} == {100}
     for mistake, make in MISTAKES[name].items():
         earned = [*marks(lambda model, entry, make=make: make(model))]
-        print(name, mistake, min(earned), max(earned))
-        assert max(earned) < 99 and max(earned) - min(earned) < 20, mistake
+        assert max(earned) < 99 and max(earned) - min(earned) < 15, mistake
 
 
 @pytest.mark.slow
@@ -126,7 +125,6 @@ def test_the_ppo_solution_gets_full_marks(run, monkeypatch):
             inside.setattr(sys, "argv", ["solution.py"])
             runpy.run_path(str(ASSIGNMENTS / "ppo_regret/solution.py"))
     rows = run("grade", "handouts", "--json").document["students"]
-    print([row["relative_regret"] for row in rows])
     assert [row["mark"] for row in rows] == [100] * 3
 
 
@@ -149,12 +147,22 @@ def test_the_ppo_agent_is_marked_at_the_gap_that_it_trained_to(run, monkeypatch)
     assert gaps(run)[0] == pytest.approx(solution["score"].gap)
 
 
-def test_the_notebook_runs_and_is_stored_without_outputs(tmp_path):
+@pytest.mark.parametrize("in_full", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_lesson_runs_and_is_stored_without_outputs(tmp_path, in_full):
+    pytest.importorskip("stable_baselines3")
     nbclient, nbformat = map(pytest.importorskip, ("nbclient", "nbformat"))
     notebook = nbformat.read(ROOT / "examples" / "quick_start.ipynb", as_version=4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert not any(cell.outputs or cell.execution_count for cell in cells)
+    if not in_full:
+        for cell in cells:
+            cell.source = cell.source.replace("1_500_000", "2_000").replace("50_000", "2_500")
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in cells for output in cell.outputs]
-    assert "31755.57" in str(outputs)
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+    printed = "".join(output.get("text", "") for output in outputs)
+    gaps = [float(gap) for gap in re.findall(r"(?i)gap (?:is )?([\d.]+)%", printed)]
+    newsvendor, by_hand, table, network = gaps
+    assert newsvendor > 1 and by_hand > 1, "an exercise starts from its answer"
+    if in_full:
+        assert table < by_hand and network < 1
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 4

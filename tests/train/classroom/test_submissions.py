@@ -145,7 +145,7 @@ TABLE = "stock,order\n0,1"
         ({"a.py": WORK, "a copy.py": WORK + "\r\n"}, "a copy.py", ""),
         ({"policy.py": WORK, "old/policy.py": OTHER}, "policy.py", "not old/policy.py"),
         ({"policy.py": WORK, "policy.csv": TABLE}, "policy.csv", "not policy.py"),
-        ({"policy (1).csv": TABLE, "a.ipynb": notebook(WORK)}, "policy (1).csv", "not a.ipynb"),
+        ({"policy (1).csv": TABLE, "a.ipynb": notebook(WORK)}, "policy (1).csv", ""),
         ({"train.py": WORK, "a.ipynb": notebook("%run -i train.py")}, "a.ipynb", ""),
         ({"handout.md": ""}, "policy.py", "untouched starter"),
         ({"policy (1).py": WORK, "policy (2).py": OTHER}, None, "policy (1).py, policy (2).py"),

@@ -135,7 +135,9 @@ def test_a_workbooks_formulas_keep_their_values(run, course):
 
 def test_other_assignments_marks_get_a_warning(run, course):
     course("canvas")
+    write_files(".", {"export.csv": EXPORTS["canvas"].replace(b"OR 501", b"\xc9t\xe9")})
     outcome = run("grade", "download.zip", "--gradebook", "export.csv", "--column", "HW1")
+    assert b"b_beta,\xc9t\xe9,12.5" in Path("grades/upload-marks-only.csv").read_bytes()
     assert "upload.csv also holds 'Quiz', 'Current Score' as they were" in outcome.err
 
 

@@ -51,7 +51,8 @@ def kinds_of_mistake(score: Score) -> dict[str, tuple[float, str]]:
             kind = f"{field.name} {fault}{when}"
             if kind not in kinds:
                 where = solution.encoding.state.show(states[row])
-                kinds[kind] = 0.0, f"At {where}: {field.show(chosen)}, not {field.show(right)}"
+                choices = f"chose {field.show(chosen)}; the best was {field.show(right)}"
+                kinds[kind] = 0.0, f"At {where}, one {choices}."
             kinds[kind] = kinds[kind][0] + float(blame[row, column]), kinds[kind][1]
     return kinds
 
@@ -117,4 +118,4 @@ def _chart(pairs: list[np.ndarray]) -> dict[str, Any] | None:
         return sorted(collections.Counter(heights[column > -math.inf].tolist()).items())
 
     columns = [[dots(side) for side in entry] for entry in values.T]
-    return {"ticks": ticks.tolist(), "columns": columns, "has_infinite": np.isposinf(values).any()}
+    return {"ticks": [*ticks], "columns": columns, "has_infinite": np.isposinf(values).any()}

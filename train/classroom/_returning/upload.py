@@ -160,7 +160,9 @@ class Upload:
         written = [*self._sheet.headings, self.heading]
         rows: list[list[float | str]] = [[written[i] for i in positions]]
         for row, mark in sorted(marks, key=lambda pair: pair[0].line):
-            rows.append([mark if i == self._position else self._cell(row, i) for i in positions])
+            rows.append(
+                [mark if i == self._position else self._as_written(row, i) for i in positions]
+            )
         return _in_same_form(self._sheet, rows, self._decimal_mark)
 
     def record(self) -> dict[str, Any]:
@@ -195,8 +197,8 @@ class Upload:
         """The first few headings, apart from ours, that have numbers beneath them."""
         ours, found = {*self._needed_columns(), self._position}, []
         for position, heading in enumerate(self._sheet.headings):
-            cells = (dict(row.cells.items()).get(column_name(heading)) for row in self._roster.rows)
-            if position not in ours and any(re.fullmatch(_NUMBER, text or "") for text in cells):
+            cells = (self._as_written(row, position) for row in self._roster.rows)
+            if position not in ours and any(re.fullmatch(_NUMBER, text) for text in cells):
                 found.append(repr(_DECORATION.sub("", heading)))
         return [*found[:3], "others"] if len(found) > 3 else found
 
@@ -255,6 +257,10 @@ class Upload:
     def _number(self, text: str) -> float:
         whole, _, decimals = text.rpartition(self._decimal_mark)
         return float(re.sub(r"\D", "", whole) + "." * bool(whole) + re.sub(r"\D", "", decimals))
+
+    def _as_written(self, row: Row, position: int) -> str:
+        """A cell that we only pass on, so it may be in any code page."""
+        return dict.get(row.cells, column_name(self._sheet.headings[position]), "")
 
     def _cell(self, row: Row, position: int) -> str:
         heading = self._sheet.headings[position : position + 1]

@@ -125,7 +125,7 @@ def choose(files: Sequence[File], expected: Expected, problems: Sequence[str] = 
         listed = _listed([file.shown for file in distinct])
         notes.append(f"Any of these could be the policy, so none was marked: {listed}.")
         return Choice(None, notes, is_unclear=True)
-    if others or starters:
+    if (others and not is_saved) or starters:
         rest = f", and not {_listed([file.shown for file in others])}" * bool(others)
         notes.append(f"{first.shown} was marked{rest}.")
     return Choice(first, notes, is_guess=is_guess, is_report=is_report, others=others)
