@@ -1,6 +1,7 @@
 """DualSourcing-v0: three index policies and base-surge, each tuned over a grid."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,28 +17,26 @@ _LEVEL = Integer()
 _AMOUNT = Integer(at_least=0)
 
 
-def _single_ranges(model: DualSourcing) -> dict[str, range]:
+def _single_ranges(model: DualSourcing) -> dict[str, Any]:
+    """Levels up to the newsvendor's. They are negative only where a backlog is cheap."""
+    lowest = -model.most_owed if model.most_owed > model.largest_demand else 0
     highest = covering(model, model.lead_time + 1)
-    return {
-        "expedite_up_to": range(-model.most_owed, highest + 1),
-        "order_up_to": range(highest + 1),
-    }
+    return {"expedite_up_to": range(lowest, highest + 1), "order_up_to": range(highest + 1)}
 
 
-def _dual_ranges(model: DualSourcing) -> dict[str, range]:
-    return _single_ranges(model) | {
-        "expedite_up_to": range(-model.most_owed, covering(model, 1) + 1)
-    }
+def _dual_ranges(model: DualSourcing) -> dict[str, Any]:
+    ranges = _single_ranges(model)
+    lowest = ranges["expedite_up_to"].start
+    return ranges | {"expedite_up_to": range(lowest, covering(model, 1) + 1)}
 
 
-def _capped_ranges(model: DualSourcing) -> dict[str, range]:
-    return _dual_ranges(model) | {
-        "order_up_to": range((model.lead_time + 1) * model.largest_demand + 1),
-        "cap": range(1, model.most_regular + 1),
-    }
+def _capped_ranges(model: DualSourcing) -> dict[str, Any]:
+    usual = max(covering(model, 1), 2 * math.ceil(model.noise(0).mean))
+    caps = [*range(1, min(usual + 1, model.most_regular)), model.most_regular]
+    return _dual_ranges(model) | {"cap": caps}
 
 
-def _surge_ranges(model: DualSourcing) -> dict[str, range]:
+def _surge_ranges(model: DualSourcing) -> dict[str, Any]:
     return {
         "expedite_up_to": _dual_ranges(model)["expedite_up_to"],
         "quantity": range(max(math.ceil(model.noise(0).mean - 1e-9), 1)),

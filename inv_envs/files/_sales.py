@@ -8,7 +8,7 @@ from typing import Any
 
 from inv_envs.errors import InputError
 from inv_envs.files._errors import NoHeaderError
-from inv_envs.files.sheets import Sheet, column_name, read_sheet
+from inv_envs.files.sheets import Row, Sheet, column_name, read_sheet
 from inv_envs.files.text import PathLike
 
 _SUMMARY = re.compile(r"(grand_|sub_?)?(totals?|sum|average|mean)(_\w+)?:?|\w+_total:?")
@@ -33,7 +33,8 @@ def sales_table(path: PathLike, column: str, encoding: str | None = None) -> dic
 
 
 def _sales(sheet: Sheet, name: str) -> list[float]:
-    rows, summaries = [], []
+    rows: list[Row] = []
+    summaries: list[Row] = []
     for row in sheet.rows:
         first = next(text for text in row.cells.values() if text)
         (summaries if _SUMMARY.fullmatch(column_name(first)) else rows).append(row)
