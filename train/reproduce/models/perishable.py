@@ -31,6 +31,6 @@ def expected_return(model: Perishable, rule: Rule) -> float:
     chooser, chances, total = chain.chooser(), chain.start, 0.0
     for period in range(WARM_UP + COUNTED):
         if period >= WARM_UP:
-            total += chances @ chain.rewards
+            total += float(chances @ chain.rewards)
         chances = chances @ chooser @ chain.afterstates  # which discounts them too
     return total / model.discount**WARM_UP
