@@ -41,7 +41,7 @@ PARTS = 16
 """With fewer unending episodes than this, each is cut into parts to measure the spread."""
 
 FEW = 10
-"""Fewer mistakes or finite episodes than this say little of those that were not seen."""
+"""Fewer mistakes or episodes than this say little of those that were not seen."""
 
 
 class Sample(NamedTuple):
@@ -95,7 +95,8 @@ def estimate_gap(
         TooLargeError: The optimum is out of reach. `simulate` needs none.
 
     Warns:
-        EstimateWarning: No mistake was seen, the episodes were too short, or a reply was not read.
+        EstimateWarning: No mistake was seen, the episodes were too short or too few, or a reply
+            could not be read.
     """
     decisions = OrNone(COUNT)("decisions", decisions)
     steps = OrNone(COUNT)("steps", steps)
@@ -132,11 +133,17 @@ def estimate_gap(
             "upper bound. Make the env without the time limit, or the wrapper that ends them."
         )
     elif model.clock is None:
-        bias = _bias(model, sample, losses, steps)
-        if bias > 0.01 * regret:
-            low, high = max(low - bias, 0.0), high + bias
-        if bias > 0.01 * regret or isinstance(model.criterion, Average):
-            warn_of_short_warm_up(model, steps, is_drifting=bias > 0.01 * regret)
+        change = _change(model, sample, losses, steps)
+        is_drifting = abs(change) > 0.01 * regret
+        if is_drifting:  # nothing shows where the losses would have settled
+            low, high = (low, math.inf) if change > 0 else (0.0, high)
+        if is_drifting or isinstance(model.criterion, Average):
+            warn_of_short_warm_up(model, steps, is_drifting=is_drifting)
+    if model.clock is None and count < FEW:
+        _warn(
+            f"Fewer than {FEW} runs of an unending model can miss a trap that the policy falls "
+            "into only now and then, and the interval does not allow for that. Play more."
+        )
     if regret == 0:
         _warn(
             f"No mistake was seen in {len(losses):,} decisions, which does not prove the policy "
@@ -283,20 +290,23 @@ def _spread(model: Model, visits: Visits, parts: Ints) -> tuple[float, int, floa
 
 
 def _unseen(solution: Solution, visits: Visits, rng: np.random.Generator) -> float:
-    """What one more mistake could add: the worst that was seen, or else a random decision's."""
-    regrets = visits.weights * visits.losses
-    if np.count_nonzero(regrets) >= FEW:
-        return float(regrets.max())
-    rows = rng.choice(len(regrets), 256, p=visits.weights / visits.weights.sum())
+    """What one more mistake could add where the weight is greatest.
+
+    It loses as much as the worst that was seen or, if there were few, as a decision at random.
+    """
+    worst = visits.losses.max()
+    if np.count_nonzero(visits.losses) >= FEW:
+        return float(visits.weights.max() * worst)
+    rows = rng.choice(len(visits.losses), 256, p=visits.weights / visits.weights.sum())
     fields = solution.model.action_fields
     actions = np.column_stack([rng.integers(f.low, f.high + 1, len(rows)) for f in fields])
-    at_random = visits.weights[rows] * solution._losses(visits.states[rows], actions)
+    at_random = solution._losses(visits.states[rows], actions)
     typical = at_random.sum() / max(np.count_nonzero(at_random), 1)
-    return float(max(regrets.max(), typical))
+    return float(visits.weights.max() * max(worst, typical))
 
 
-def _bias(model: Model, sample: Sample, losses: Floats, steps: int) -> float:
-    """How far the regret could be off because the losses had not settled when play stopped."""
+def _change(model: Model, sample: Sample, losses: Floats, steps: int) -> float:
+    """What the drift in the losses would add to the regret of the steps that were not played."""
     skipped = int(WARM_UP * steps)
     cuts = 2 * math.ceil(PARTS / 2 / (sample.episode.max() + 1))
     within = (sample.step - skipped) * cuts // (steps - skipped)
@@ -306,5 +316,5 @@ def _bias(model: Model, sample: Sample, losses: Floats, steps: int) -> float:
         halves.append(np.bincount(parts, losses[rows]) / np.bincount(parts))
     criterion = model.criterion
     if isinstance(criterion, Average):
-        return abs(drift(*halves)) / criterion.step_duration
-    return abs(drift(*halves)) * criterion.discount**steps / (1 - criterion.discount)
+        return drift(*halves) / criterion.step_duration
+    return drift(*halves) * criterion.discount**steps / (1 - criterion.discount)

@@ -12,7 +12,7 @@ import exact
 import inv_envs
 
 name = sys.argv[1] if len(sys.argv) > 1 else "HuggingFaceTB/SmolLM2-135M-Instruct"
-decisions = int(sys.argv[2]) if len(sys.argv) > 2 else 24
+decisions = int(sys.argv[2]) if len(sys.argv) > 2 else 12
 tokenizer = AutoTokenizer.from_pretrained(name)
 network = AutoModelForCausalLM.from_pretrained(name, dtype="float32")
 env = inv_envs.AsText(gym.make("TwoMarket-v0", horizon=3))

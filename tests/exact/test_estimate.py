@@ -67,7 +67,8 @@ def test_240_decisions_give_the_gap_within_a_point():
 def test_a_cap_is_kept_or_refused_before_any_call():
     with pytest.raises(InputError, match="at least 24"):
         exact.estimate_gap("TwoMarket-v0", lambda obs: 1 / 0, decisions=23)
-    assert exact.estimate_gap("LostSales-v0", lambda obs: 4, decisions=77).decisions == 77
+    with pytest.warns(exact.EstimateWarning, match="Fewer than 10 runs"):
+        assert exact.estimate_gap("LostSales-v0", lambda obs: 4, decisions=77).decisions == 77
 
 
 @pytest.mark.parametrize(
@@ -97,7 +98,8 @@ def test_the_warm_up_removes_the_start_or_warns():
     assert found.low < exact.evaluate("LostSales-v0", four).gap < found.high
     env = gym.make("LostSales-v0", max_inventory_position=60, lead_time=1, demand=FOUR)
     with pytest.warns(exact.EstimateWarning, match="still changing"):
-        exact.estimate_gap(env, exact.batched(lambda obs: np.full(len(obs), 5)), steps=50)
+        found = exact.estimate_gap(env, exact.batched(lambda obs: np.full(len(obs), 5)), steps=50)
+    assert found.high == math.inf
 
 
 def test_a_discounted_episode_stands_for_the_steps_after_it():
