@@ -71,7 +71,7 @@ def solve_two_suppliers(most: int) -> Result:
 
 
 def value_base_stock(keywords: dict[str, Any], level: int) -> Result:
-    model = inv_envs.make_model(PERISHABLE, **keywords)
+    model: Any = inv_envs.make_model(PERISHABLE, **keywords)
     policy = exact.batched(lambda stocks: np.clip(level - stocks.sum(axis=1), 0, model.max_order))
     return _timed(lambda: exact.value_of(model, policy))
 

@@ -138,7 +138,7 @@ def _firsts(owners: Ints) -> Ints:
     return owners.searchsorted(np.arange(owners[0], owners[-1] + 2))
 
 
-def _best_of(firsts: Ints, rewards: Floats, leads_to: Ints, later: Floats) -> tuple[Floats, Ints]:
+def _best_of(firsts: Ints, rewards: Floats, leads_to: Any, later: Floats) -> tuple[Floats, Ints]:
     best = np.empty(len(firsts) - 1)
     chosen = np.empty(len(best), dtype=np.int64)
     in_parts(_choose, len(best), 2 * len(rewards), firsts, rewards, leads_to, later, best, chosen)

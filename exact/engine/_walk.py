@@ -49,7 +49,7 @@ class Walk:
 
     def start(self) -> Floats:
         """The chance of starting in each state."""
-        return np.bincount(self._first_numbers, self.model.start.table[1], len(self))
+        return np.bincount(self._first_numbers, self.model.start.table[1], len(self)).astype(float)
 
     def held(self, count: int) -> int:
         """The numbers that so many states take, as the size limit counts them."""

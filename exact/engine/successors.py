@@ -116,7 +116,8 @@ class _Stepper:
 
         `then` runs on several threads. If the box is hashed, `rows` has the state of each key.
         """
-        states, owners, actions = (np.require(x, np.int64, "CW") for x in (states, owners, actions))
+        given = states, owners, actions
+        states, owners, actions = (np.require(array, np.int64, ["C", "W"]) for array in given)
 
         def task(begin: int) -> _T:
             part = slice(begin, begin + self.chunk)
@@ -169,7 +170,7 @@ def _expand(
             return i
         begin = end
         expected = 0.0
-        is_outside = False
+        is_outside: Any = False
         for k in range(np.uint64(noise.first[law]), np.uint64(noise.first[law + 1])):
             result = transition(model, state, action, row(noise.outcomes, k, shapes.noise))
             after = as_ints(result[0])
