@@ -21,7 +21,7 @@ EVALUATE_SECONDS = 2.0
 def fresh_model(env_id: str, **keywords: Any) -> Any:
     """A model, made with no optimum and no rounded law left from an earlier run."""
     forget()
-    on_lattice.cache_clear()
+    on_lattice.cache_clear()  # type: ignore[attr-defined]
     return inv_envs.make_model(env_id, **keywords)
 
 
