@@ -106,8 +106,8 @@ def estimate_gap(
     steps = _episode_length(game, steps, decisions)
     try:
         solution = Solution(game.env.encoding, solve(model, max_size=max_size).optimum)
-    except TooLargeError as error:
-        error.args = (f"{error} exact.simulate estimates the value with nothing solved.",)
+    except TooLargeError as refusal:
+        refusal.args = (f"{refusal} exact.simulate estimates the value with nothing solved.",)
         raise
 
     sample, was_cut = _play(game, steps, decisions)
@@ -115,7 +115,7 @@ def estimate_gap(
     lengths = np.bincount(sample.episode)[sample.episode]
     weights = _weights(model, sample, lengths) / count
     rows = np.flatnonzero(weights > 0)
-    sample = Sample(*(column[rows] for column in sample))
+    sample = Sample._make(column[rows] for column in sample)
     first, group = distinct(sample.states, sample.actions)
     losses = solution._losses(sample.states[first], sample.actions[first])[group]
     visits = Visits(sample.states, sample.actions, weights[rows], losses)

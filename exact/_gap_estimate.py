@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -70,9 +71,8 @@ class GapEstimate:
         """`visits`, with one row for each distinct state and action."""
         first, group = distinct(self.visits.states, self.visits.actions)
         rows = self.visits[first]
-        return Visits(
-            rows.states, rows.actions, np.bincount(group, self.visits.weights), rows.losses
-        )
+        weights = np.bincount(group, self.visits.weights).astype(float)
+        return Visits(rows.states, rows.actions, weights, rows.losses)
 
     @cached_property
     def form(self) -> Form:
@@ -100,7 +100,7 @@ class GapEstimate:
 def distinct(states: Ints, actions: Ints) -> tuple[Ints, Ints]:
     """One row for each distinct pair, and for every row the position of its pair among those."""
     rows = np.hstack([states, actions]).astype(np.uint64)
-    keys = np.zeros(len(rows), dtype=np.uint64)
+    keys: Any = np.zeros(len(rows), dtype=np.uint64)
     for column in rows.T:  # a 64-bit hash, since sorting whole rows is several times slower
         keys = scramble(keys + column + np.uint64(1))
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)

@@ -106,7 +106,7 @@ class _Pricer:
             )
         self._solution = Solution(found.encoding, solve(found.encoding.model).optimum)
         self._cores = [stack.core for stack in found.stacks if stack.core is not None]
-        self._vector = None if self._cores else container
+        self._vector: Any = None if self._cores else container
 
     @contextmanager
     def watching(self) -> Iterator[Floats]:

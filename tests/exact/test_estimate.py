@@ -99,7 +99,7 @@ def test_the_warm_up_removes_the_start_or_warns():
     env = gym.make("LostSales-v0", max_inventory_position=60, lead_time=1, demand=FOUR)
     with pytest.warns(exact.EstimateWarning, match="still changing"):
         found = exact.estimate_gap(env, exact.batched(lambda obs: np.full(len(obs), 5)), steps=50)
-    assert found.high == math.inf
+    assert found.regret_interval[1] == math.inf
 
 
 def test_a_discounted_episode_stands_for_the_steps_after_it():
