@@ -137,7 +137,7 @@ class Geometric(Distribution):
 
 
 @dataclass(frozen=True)
-class NegativeBinomial(Distribution):
+class _NegativeBinomial(Distribution):
     """Negative binomial on 0, 1, 2, ..., for demand that varies more than a Poisson law does."""
 
     mean: float
@@ -163,7 +163,7 @@ class NegativeBinomial(Distribution):
 
 
 @dataclass(frozen=True)
-class DiscreteUniform(Distribution):
+class _DiscreteUniform(Distribution):
     """The whole numbers from `low` to `high`, both included, all equally likely."""
 
     low: int
@@ -229,7 +229,7 @@ class Normal(Distribution):
 
 @dataclass(frozen=True)
 class Uniform(Distribution):
-    """Continuous uniform. For equally likely whole numbers, use `DiscreteUniform`."""
+    """Continuous uniform. For equally likely whole numbers, use the kind "discrete_uniform"."""
 
     low: float
     high: float
@@ -289,7 +289,7 @@ class Scipy(Distribution):
 KINDS: dict[str, type[Distribution]] = {
     law.kind: law
     for law in (
-        *(Constant, Table, Poisson, Geometric, NegativeBinomial, DiscreteUniform),
+        *(Constant, Table, Poisson, Geometric, _NegativeBinomial, _DiscreteUniform),
         *(Exponential, Gamma, Normal, Uniform),
     )
 }

@@ -7,7 +7,6 @@ import numpy as np
 
 from baselines.catalogue import baseline, register
 from exact.engine._rules import Rule, as_actions
-from exact.models.dual_sourcing import covering
 from inv_envs.arrays import Ints
 from inv_envs.checks import Integer
 from inv_envs.errors import InputError
@@ -20,18 +19,18 @@ _AMOUNT = Integer(at_least=0)
 def _single_ranges(model: DualSourcing) -> dict[str, Any]:
     """Levels up to the newsvendor's. They are negative only where a backlog is cheap."""
     lowest = -model.most_owed if model.most_owed > model.largest_demand else 0
-    highest = covering(model, model.lead_time + 1)
+    highest = model.covering(model.lead_time + 1)
     return {"expedite_up_to": range(lowest, highest + 1), "order_up_to": range(highest + 1)}
 
 
 def _dual_ranges(model: DualSourcing) -> dict[str, Any]:
     ranges = _single_ranges(model)
     lowest = ranges["expedite_up_to"].start
-    return ranges | {"expedite_up_to": range(lowest, covering(model, 1) + 1)}
+    return ranges | {"expedite_up_to": range(lowest, model.covering(1) + 1)}
 
 
 def _capped_ranges(model: DualSourcing) -> dict[str, Any]:
-    usual = max(covering(model, 1), 2 * math.ceil(model.noise(0).mean))
+    usual = max(model.covering(1), 2 * math.ceil(model.noise(0).mean))
     caps = [*range(1, min(usual + 1, model.most_regular)), model.most_regular]
     return _dual_ranges(model) | {"cap": caps}
 

@@ -13,13 +13,6 @@ from inv_envs.arrays import Bools, Ints
 from inv_envs.models.dual_sourcing import DualSourcing
 
 
-def covering(model: DualSourcing, periods: int) -> int:
-    """The highest newsvendor level for the demand of this many periods."""
-    ratio = model.backorder_cost / (model.backorder_cost + model.holding_cost)
-    total = model.noise(0).total(periods)
-    return int(min(total.quantile(ratio + 1e-9), total.high))
-
-
 def _forced(model: DualSourcing, states: Ints) -> Ints:
     """The least expedited order that keeps the backlog within its bound."""
     return np.maximum(model.largest_demand - model.most_owed - states[:, :2].sum(axis=1), 0)
@@ -79,11 +72,11 @@ def recover(model: DualSourcing, visits: Visits) -> Form:
         {"expedite_up_to": low, "order_up_to": high, "cap": cap},
         {
             "expedites at most to one period's newsvendor level": visits.share(
-                stock + expedited <= covering(model, 1),
+                stock + expedited <= model.covering(1),
                 tested=expedited > _forced(model, visits.states),
             ),
             "orders at most to the lead time's newsvendor level": visits.share(
-                position + regular <= covering(model, model.lead_time + 1), tested=regular > 0
+                position + regular <= model.covering(model.lead_time + 1), tested=regular > 0
             ),
         },
     )

@@ -128,6 +128,12 @@ class DualSourcing(Model):
         """The bound on the net stock plus outstanding orders."""
         return self.max_inventory_position or self.ample_position
 
+    def covering(self, periods: int) -> int:
+        """The highest newsvendor level for the demand of this many periods."""
+        ratio = self.backorder_cost / (self.backorder_cost + self.holding_cost)
+        total = self.noise(0).total(periods)
+        return int(min(total.quantile(ratio + 1e-9), total.high))
+
     def _amount(self, name: str, low: int, high: int, doc: str) -> Field:
         return Field(name, low, high, doc, scale=self.noise(0).mean + self.noise(0).sd)
 

@@ -7,7 +7,7 @@ import baselines
 import exact
 from inv_envs import make_model
 from tests.instances.perishable import ENV_ID, tiny
-from train.reproduce.models.perishable import expected_return
+from train.reproduce.models.perishable import _expected_return
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,7 @@ def test_the_larger_optima(instance, value):
 @pytest.mark.parametrize(("instance", "expected"), [("m2_exp1", -1552.99), ("m2_exp3", -1570.86)])
 def test_the_return_follows_the_protocol_where_the_orders_alternate(instance, expected):
     model = make_model(ENV_ID, preset=f"de_moor_{instance}")
-    found = expected_return(model, exact.solve(model).optimum.rule)
+    found = _expected_return(model, exact.solve(model).optimum.rule)
     assert found == pytest.approx(expected, abs=5e-3)
 
 
@@ -64,7 +64,7 @@ def test_the_last_unit_of_an_optimal_order_may_repay_its_cost(keywords):
 def test_the_published_base_stock_return_is_not_the_best_where_the_level_passes_10():
     model = make_model(ENV_ID, preset="de_moor_m4_exp6")
     rules = (baselines.make("base_stock", model, level=level).rule for level in (10, 11))
-    at_10, at_11 = (expected_return(model, rule) for rule in rules)
+    at_10, at_11 = (_expected_return(model, rule) for rule in rules)
     assert at_10 == pytest.approx(-1453, abs=1)
     assert at_11 > at_10 + 2
 

@@ -11,26 +11,26 @@ from exact.engine.chain import explore
 from inv_envs.models.perishable import Perishable
 from train.reproduce.records import Record
 
-WARM_UP = 100
-COUNTED = 365
+_WARM_UP = 100
+_COUNTED = 365
 
 
 def compute(record: Record) -> float:
     model = record.model()
     if record.quantity == "return:optimal":
-        return expected_return(model, exact.solve(model).optimum.rule)
+        return _expected_return(model, exact.solve(model).optimum.rule)
     # Farrington's code, `joefarrington/viso_jax`, tries no level above the largest order.
     levels = range(model.max_order + 1)
     policies = (baselines.make("base_stock", model, level=level) for level in levels)
-    return max(expected_return(model, policy.rule) for policy in policies)
+    return max(_expected_return(model, policy.rule) for policy in policies)
 
 
-def expected_return(model: Perishable, rule: Rule) -> float:
+def _expected_return(model: Perishable, rule: Rule) -> float:
     """The discounted rewards of the periods that follow the warm-up."""
     chain = explore(model, rule)
     chooser, chances, total = chain.chooser(), chain.start, 0.0
-    for period in range(WARM_UP + COUNTED):
-        if period >= WARM_UP:
+    for period in range(_WARM_UP + _COUNTED):
+        if period >= _WARM_UP:
             total += float(chances @ chain.rewards)
         chances = chances @ chooser @ chain.afterstates  # which discounts them too
-    return total / model.discount**WARM_UP
+    return total / model.discount**_WARM_UP
