@@ -44,7 +44,7 @@ MaxSize = Annotated[
 Plot = Annotated[
     Path | None, Option("--plot", metavar="FILE", help="Draw the policy, as .png, .svg or .pdf.")
 ]
-PlotFields = Annotated[
+_PlotFields = Annotated[
     str | None,
     Option("--plot-fields", metavar="A,B", help="One or two state fields for the picture's axes."),
 ]
@@ -87,7 +87,7 @@ def recipe_changes(tuning: Sequence[str] | None, steps: int | None) -> dict[str,
     return changes if steps is None else changes | {"steps": steps}
 
 
-def plot_fields(given: str | None, plot: Path | None) -> list[str] | None:
+def _plot_fields(given: str | None, plot: Path | None) -> list[str] | None:
     """The names in `--plot-fields`."""
     from inv_envs import InputError
 

@@ -170,9 +170,9 @@ def _print_form(score: "Score | GapEstimate") -> None:
     from exact.pictures.levels import optimal_levels
 
     learned = score.form
-    stated = dict(level_rows(optimal_levels(score)))
+    stated = dict(_level_rows(optimal_levels(score)))
     rows = []
-    for title, own in level_rows(learned.levels):
+    for title, own in _level_rows(learned.levels):
         mine, best = _aligned(own, stated.get(title, math.nan))
         rows += [(title, "this policy", mine), ("", text("optimal", "dim"), text(best, "dim"))]
     if rows:
@@ -190,7 +190,7 @@ def _print_form(score: "Score | GapEstimate") -> None:
         table(["Share of visits on which it", *forms], obeyed, "Theorems")
 
 
-def level_rows(named: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def _level_rows(named: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     """Each named level. A few long lists, such as one for each stage, get a row each."""
     for name, value in named.items():
         is_nested = isinstance(value, list) and all(isinstance(part, list) for part in value)

@@ -24,7 +24,7 @@ def solve(
     overwrite: options.Overwrite = False,
     max_size: options.MaxSize = None,
     as_json: options.Json = False,
-    plot_fields: options.PlotFields = None,
+    plot_fields: options._PlotFields = None,
 ) -> None:
     """Find the optimum, its structure and every baseline's gap."""
     import exact
@@ -34,7 +34,7 @@ def solve(
         chosen = options.instance(env_id, preset, settings, config)
         env = chosen.make_env()
         options.check_outputs(plot, export, overwrite)
-        fields = options.plot_fields(plot_fields, plot)
+        fields = options._plot_fields(plot_fields, plot)
 
         best = exact.solve(env)
         document.update(env_id=chosen.env_id, keywords=env.model.keywords(), value=best.value)
@@ -44,7 +44,7 @@ def solve(
         bound = f" (error at most {best.error_bound:.1e})" * (best.error_bound > 0)
         output.say(f"Optimal value: {formatting.money(best.value)}{bound}", "bold")
         if best.structure:
-            rows = [(name, formatting.levels(x)) for name, x in output.level_rows(best.structure)]
+            rows = [(name, formatting.levels(x)) for name, x in output._level_rows(best.structure)]
             output.table(["", ""], rows, "Optimal policy")
         if with_baselines:
             document["baselines"] = _score_baselines(env)
@@ -102,7 +102,7 @@ def evaluate(
     export: Annotated[
         Path | None, Option(metavar="FILE.csv", help="Write the policy as a table.")
     ] = None,
-    plot_fields: options.PlotFields = None,
+    plot_fields: options._PlotFields = None,
 ) -> None:
     """Score a policy, and show where it loses money."""
     import exact
@@ -124,7 +124,7 @@ def evaluate(
     if simulate and plot:
         raise InputError("--plot draws the policy beside the optimum, so it cannot --simulate.")
     options.check_outputs(plot, export, overwrite)
-    fields = options.plot_fields(plot_fields, plot)
+    fields = options._plot_fields(plot_fields, plot)
 
     with output.document(as_json) as document, exact.size_limit(max_size):
         chosen = instance_for(policy, env_id, preset, settings, config)
