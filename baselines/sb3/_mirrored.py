@@ -32,6 +32,15 @@ values of one group to those of another."""
 _LAST_WIDTH = -2.8
 """The logit of the exploration's width as a run ends. It falls in a straight line from 0."""
 
+_FIRST_LAMBDA = 0.99
+_TRUSTED_AFTER = 0.4
+"""The share of a run over which the trace shortens to `gae_lambda`. A young critic sees what a
+shipment costs before it sees the backlog that it prevents, and would starve a long chain."""
+
+_FAR = 10.0
+"""Observations are clipped at this many scales, and rewards beyond it count by their logarithm.
+A chain that is run well stays within it, and one that has gone astray can then still recover."""
+
 
 class _Quantities(Distribution):
     """`OrdinalPolicy`'s law of a quantity, for all the action fields in one pass."""
@@ -124,14 +133,17 @@ class MirroredPolicy(ActorCriticPolicy):
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
+    def _centred(self, obs: Tensor) -> Tensor:
+        return (obs - self.usual).clamp(-_FAR, _FAR)
+
     def get_distribution(self, obs: Any) -> _Quantities:
-        features = self.pi_features_extractor(obs - self.usual)
+        features = self.pi_features_extractor(self._centred(obs))
         correction = self.action_net(self.mlp_extractor.forward_actor(features))
         centres = 0.5 + self.linear_net(features) + correction  # a quantity adds another half
         return self.action_dist.proba_distribution(centres, self.width)
 
     def predict_values(self, obs: Any) -> Tensor:
-        return super().predict_values(obs - self.usual)
+        return super().predict_values(self._centred(obs))
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         law = self.get_distribution(obs)
@@ -171,6 +183,8 @@ class MirroredBuffer(RolloutBuffer):
         self.group_size = 1 if self.n_envs % group_size else group_size
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: np.ndarray) -> None:
+        excess = np.maximum(np.abs(self.rewards) / _FAR, 1.0)
+        self.rewards *= (1 + np.log(excess)) / excess
         super().compute_returns_and_advantage(last_values, dones)
         if self.group_size == 1:
             return
@@ -195,12 +209,15 @@ class MirroredBuffer(RolloutBuffer):
 
 
 class MirroredPPO(PPO):
-    """Stable-Baselines3's PPO, which narrows a `MirroredPolicy`'s exploration as a run goes on."""
+    """Stable-Baselines3's PPO, which explores less and trusts its critic more as a run goes on."""
 
     policy: MirroredPolicy
     policy_aliases: ClassVar = {"MlpPolicy": MirroredPolicy}
 
-    def train(self) -> None:
-        """PPO's update. The next rollout then explores less."""
-        super().train()
-        self.policy.width.fill_(_LAST_WIDTH * min(1 - self._current_progress_remaining, 1.0))
+    def collect_rollouts(self, *args: Any, **kwargs: Any) -> bool:
+        """PPO's rollout, with the width and the trace of this point in the run."""
+        done = min(1 - self._current_progress_remaining, 1.0)
+        self.policy.width.fill_(_LAST_WIDTH * done)
+        ends = (max(_FIRST_LAMBDA, self.gae_lambda), self.gae_lambda)
+        self.rollout_buffer.gae_lambda = float(np.interp(done, (0, _TRUSTED_AFTER), ends))
+        return super().collect_rollouts(*args, **kwargs)

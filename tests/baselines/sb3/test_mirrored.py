@@ -43,10 +43,10 @@ def test_a_pair_explores_in_opposite_directions_with_the_law_that_is_scored():
 
 def test_a_baseline_holds_the_other_pairs_and_a_batch_holds_whole_groups():
     buffer = MirroredBuffer(1, spaces.Box(0, 9, (1,)), spaces.Discrete(9), n_envs=8, group_size=4)
-    rewards, zeros = np.array([1.0, 3, 10, 20, 0, 0, 4, 4]), torch.zeros(8)
+    rewards, zeros = np.array([1.0, 3, 6, 10, 0, 0, 4, 4]), torch.zeros(8)
     buffer.add(np.arange(8.0)[:, None], np.zeros(8), rewards, np.ones(8), zeros, zeros)
     buffer.compute_returns_and_advantage(zeros, np.ones(8))
-    assert buffer.advantages[0].tolist() == [-14, -12, 8, 18, -4, -4, 4, 4]
+    assert buffer.advantages[0].tolist() == [-7, -5, 4, 8, -4, -4, 4, 4]
     batches = sorted(batch.observations[:, 0].tolist() for batch in buffer.get(4))
     assert batches == [[0, 1, 2, 3], [4, 5, 6, 7]]
 
