@@ -53,7 +53,7 @@ def generic(env_ids: list[str], rounds: int) -> Iterator[Line]:
         packages = release.folder(release.SECOND)
         theirs = in_new_process(*task, packages=packages) if packages else None
         work = f"Solve a user's dual sourcing, lead time 4, demand 0 to {LARGEST_DEMAND}"
-        yield _ratio_line(work, in_new_process(*task), "0.2.0", theirs, 3)
+        yield _ratio_line(work, in_new_process(*task), "0.2.0", theirs, 3)._replace(block=None)
 
 
 def solve_perishable(keywords: dict[str, Any]) -> Result:

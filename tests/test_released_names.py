@@ -95,7 +95,9 @@ def test_the_check_tells_a_break_from_an_addition(changed, is_accepted):
 def test_a_new_name_is_private_unless_the_manual_names_it():
     pages = [path.read_text("utf-8") for path in (ROOT / "docs").rglob("*.md")]
     manual = set(re.findall(r"\w+", " ".join(pages)))
-    released = {MOVED.get(path, path): names for path, names in SECOND.items()}
+    released = {}
+    for path, names in SECOND.items():
+        released.setdefault(MOVED.get(path, path), {}).update(names)
     unnamed = []
     for path in public_modules(ROOT):
         if path not in released and ".models." not in path and path not in " ".join(pages):

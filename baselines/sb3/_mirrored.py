@@ -202,7 +202,8 @@ class MirroredBuffer(RolloutBuffer):
         count = self.buffer_size * self.n_envs
         order = np.random.permutation(np.arange(count).reshape(-1, self.group_size)).ravel()  # noqa: NPY002
         columns = [self.observations.reshape(count, -1), self.actions.reshape(count, -1)]
-        columns += map(np.ravel, (self.values, self.log_probs, self.advantages, self.returns))
+        scalars = self.values, self.log_probs, self.advantages, self.returns
+        columns += [scalar.reshape(count) for scalar in scalars]
         for rows in np.split(order, range(batch_size or count, count, batch_size or count)):
             batch = (self.to_torch(column.take(rows, axis=0)).float() for column in columns)
             yield RolloutBufferSamples(*batch)

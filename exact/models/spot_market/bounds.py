@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from exact.engine.numerics import tie_margin
-from exact.models.spot_market.period import total_demand
+from exact.models.spot_market._period import total_demand
 from inv_envs.errors import InputError
 from inv_envs.jit import at
 from inv_envs.models.spot_market import SpotMarket

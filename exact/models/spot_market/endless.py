@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from exact.limits import max_operations, max_size
-from exact.models.spot_market.period import Decision, Period
+from exact.models.spot_market._period import Decision, Period
 from exact.progress import progress
 from inv_envs.arrays import Floats, Ints
 

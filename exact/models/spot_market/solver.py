@@ -22,10 +22,10 @@ from exact.engine._optimum import Optimum
 from exact.engine._rules import as_actions
 from exact.engine.numerics import value_iteration
 from exact.limits import Size
+from exact.models.spot_market._period import Decision as Decision
+from exact.models.spot_market._period import Period
+from exact.models.spot_market._period import total_demand as total_demand
 from exact.models.spot_market.endless import SLOW_DISCOUNT, policy_iteration
-from exact.models.spot_market.period import Decision as Decision
-from exact.models.spot_market.period import Period
-from exact.models.spot_market.period import total_demand as total_demand
 from exact.progress import backwards
 from inv_envs.arrays import Ints
 from inv_envs.models.spot_market import SpotMarket

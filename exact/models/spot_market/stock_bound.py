@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from exact.bounds import Bound
-from exact.models.spot_market.period import total_demand
+from exact.models.spot_market._period import total_demand
 from inv_envs.arrays import Bools, Ints
 from inv_envs.models.spot_market import SpotMarket
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exact.models.spot_market.period import Period
+from exact.models.spot_market._period import Period
 from exact.policies._unwrapping import model_of
 from exact.solver import optimum_of
 from inv_envs.arrays import Floats
