@@ -25,8 +25,10 @@ def test_starting_loads_no_heavy_library_and_compiles_nothing(line):
 
 
 def test_compiled_functions_are_noticed():
-    exact.solve(ENV_ID)
-    assert "window_max" in startup.compiled_functions()
+    envs = gym.make_vec(ENV_ID, 2)
+    envs.reset(seed=0)
+    envs.action_masks()
+    assert "_action_ranges" in startup.compiled_functions()
 
 
 @pytest.mark.parametrize("row", ["single", "vector", "solve", "evaluate", "scaling"])

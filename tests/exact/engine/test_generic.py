@@ -108,10 +108,14 @@ def test_a_large_box_is_counted_on_a_sample(fields, room):
     class Corner(Shelf):
         state_fields = tuple(Field(f"x{k}", 0, room) for k in range(fields))
         action_fields = (Field("order", 0, 1),)
+        start = Independent(*[0] * fields)
         action_range = Model.action_range
 
         def contains(self, states):
             return states.sum(axis=1) <= room
+
+        def transition(self, state, action, noise):
+            return state, -1.0 * action[0], ()
 
     counted = _census.census(Corner())
     assert counted.states == pytest.approx(math.comb(fields + room, room), rel=0.2)
