@@ -51,7 +51,7 @@ plugins:
 # docs/generate/site.py adds a page for each environment and for each package's API.
 nav:
   - Start: index.md
-  - installing.md
+  - Installing: installing.md
   - Three paths:
       - Benchmark my algorithm: benchmark.md
       - Teach a class: classroom.md

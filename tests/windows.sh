@@ -13,11 +13,14 @@ if [ ! -e "$home/python/python.exe" ]; then
 fi
 if [ ! "$home/installed" -nt pyproject.toml ]; then
     # pip reads markers for this machine, so it would miss colorama, which only Windows needs.
+    # Recent typer needs pydantic, whose compiled core Wine 8 cannot load.
     "${PYTHON:-python3}" -m pip install --quiet --upgrade --no-compile --only-binary :all: \
         --platform win_amd64 --python-version 3.11 --target "$home/python/Lib/site-packages" \
-        . colorama hypothesis pytest
+        . colorama hypothesis pytest "typer==0.16.*" "click<8.3"
     touch "$home/installed"
 fi
 
-[ $# -gt 0 ] || set -- tests/inv_envs/files tests/train/classroom
-wine "$home/python/python.exe" -m pytest -q -p no:cacheprovider "$@" </dev/null | cat
+[ $# -gt 0 ] || set -- tests/inv_envs/files tests/inv_envs/_sources tests/exact/test_score.py \
+    tests/exact/test_estimate.py tests/exact/models/test_two_market.py tests/train/classroom
+wine "$home/python/python.exe" -m pytest -q -p no:cacheprovider -p tests.under_wine "$@" \
+    </dev/null 2>&1 | cat  # Wine needs pipes
