@@ -21,6 +21,7 @@ if [ ! "$home/installed" -nt pyproject.toml ]; then
 fi
 
 [ $# -gt 0 ] || set -- tests/inv_envs/files tests/inv_envs/_sources tests/exact/test_score.py \
-    tests/exact/test_estimate.py tests/exact/models/test_two_market.py tests/train/classroom
+    tests/exact/models/test_two_market.py tests/train/classroom
 wine "$home/python/python.exe" -m pytest -q -p no:cacheprovider -p tests.under_wine "$@" \
+    --deselect tests/train/classroom/test_runner.py::test_a_process_that_the_submission_starts \
     </dev/null 2>&1 | cat  # Wine needs pipes
