@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import timeit
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -41,7 +42,7 @@ def first_solve(env_ids: list[str], rounds: int) -> Iterator[Line]:
         with tempfile.TemporaryDirectory() as cache:
             environment = os.environ | {"NUMBA_CACHE_DIR": cache}
             run = partial(subprocess.run, command, env=environment, capture_output=True, check=True)
-            times.append((seconds(run), seconds(run)))
+            times.append(timeit.repeat(run, number=1, repeat=2))  # by the clock, as a user waits
     first, second = map(min, zip(*times, strict=True))
     cells = {
         "Command": "inv-envs solve TwoMarket-v0",
