@@ -201,9 +201,9 @@ class MirroredBuffer(RolloutBuffer):
         """Batches of whole groups, so that what their errors have in common cancels."""
         count = self.buffer_size * self.n_envs
         order = np.random.permutation(np.arange(count).reshape(-1, self.group_size)).ravel()  # noqa: NPY002
-        columns = [self.observations.reshape(count, -1), self.actions.reshape(count, -1)]
+        vectors = [self.observations.reshape(count, -1), self.actions.reshape(count, -1)]
         scalars = self.values, self.log_probs, self.advantages, self.returns
-        columns += [scalar.reshape(count) for scalar in scalars]
+        columns: list[np.ndarray] = [*vectors, *(scalar.ravel() for scalar in scalars)]
         for rows in np.split(order, range(batch_size or count, count, batch_size or count)):
             batch = (self.to_torch(column.take(rows, axis=0)).float() for column in columns)
             yield RolloutBufferSamples(*batch)
