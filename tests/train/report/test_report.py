@@ -44,7 +44,7 @@ def test_the_page_stands_alone_and_keeps_text_as_text(result, tmp_path):
     html = page.read_text()
     assert html.count("<script>") == 1 and "&lt;script&gt;" in html
     assert "&lt;b&gt;diverged" in html and f"{result.gap:.2%}" in html
-    assert html.count("data:image/png") == 2
+    assert html.count("data:image/png") == 3  # the curves, the policy, and the stages of `scale`
     assert all(link.startswith(("#", "data:")) for link in re.findall('(?:src|href)="(.*?)"', html))
     assert main(["report", str(tmp_path / "run"), "--out", str(page)]) == 0
 
