@@ -63,8 +63,11 @@ def run(
     """
     rules = track or Track("", "", ())
     chosen: dict[str, Any] = {} if rules.families else {"preset": instance.preset}
-    make_env = functools.partial(gym.make, instance.env_id, **chosen, **learner.encoding)
-    env, has_optimum = make_env(), instance not in rules.published
+    chosen |= learner.encoding
+    env = gym.make(instance.env_id, **chosen)
+    # Scoring takes new envs, whose episodes do not depend on the length that the learner chose.
+    make_env = functools.partial(gym.make, instance.env_id, **chosen | {"time_limit": None})
+    has_optimum = instance not in rules.published
     if has_optimum and not rules.families:
         exact.solve(env)  # refuses an oversized instance now, and not after the training
     known: dict[str, Any] = {"agent": agent, "seed": seed, "track": track and track.name}
@@ -89,10 +92,8 @@ def run(
         prints = (zlib.crc32(str(each).encode()) for each in meter.seeds)
         known["streams"] = heapq.nsmallest(_FINGERPRINTS, prints)
 
-    # A fresh env, since the learner may have closed or changed its own.
     if not has_optimum:
-        found = exact.simulate(make_env(), policy, **SIMULATION)
-        known |= {"value": found.mean, "standard_error": found.standard_error, "steps": meter.steps}
+        known |= _simulated(make_env(), policy, meter.steps)
         return Result.of(exact.model_of(make_env()), None, instance.preset, **known), None
     scores, policy_steps = _within_budget(make_env, policy, rules, meter.steps)
     known["steps"] = meter.steps + policy_steps
@@ -166,6 +167,15 @@ def _within_budget(make_env: Any, policy: Any, rules: Track, spent: int) -> tupl
         f"The budget is {limit:,} env steps. Learning took {spent:,}, and the policy took more "
         "than the rest while it was scored. Its steps count too: look less far ahead."
     )
+
+
+def _simulated(env: Any, policy: Any, spent: int) -> dict[str, Any]:
+    """The policy's value, and the run's steps with any that the policy took in envs of its own."""
+    with count_steps() as meter:
+        found = exact.simulate(env, policy, **SIMULATION)
+    policy_steps = max(meter.steps - SIMULATION["episodes"] * SIMULATION["steps"], 0)
+    steps = spent + policy_steps
+    return {"value": found.mean, "standard_error": found.standard_error, "steps": steps}
 
 
 def _overall(members: list[dict[str, Any]]) -> dict[str, float]:

@@ -13,6 +13,7 @@ import baselines
 import exact
 import inv_envs
 from baselines import score_suite
+from baselines.benchmark import running
 from train.cli import main
 
 ONE = {"instances": "PriorityDemand-v0", "seeds": [0]}
@@ -115,6 +116,43 @@ def test_the_steps_of_a_planner_count(has_memory):
     taken.clear()
     (error,) = score_suite(learn, **ONE, track="sample", options={"looks": 300}).failures.values()
     assert "while it was scored" in str(error)
+
+
+@pytest.mark.parametrize("batched", [False, True])
+def test_the_steps_of_a_planner_count_where_it_is_simulated(batched, monkeypatch):
+    def learn(env, seed):
+        env.reset(seed=seed), env.step(4)
+
+        def act(seen):
+            taken.append(env.step(4))
+            return np.full(len(seen), 4) if batched else 4
+
+        return exact.batched(act) if batched else act
+
+    taken = []
+    monkeypatch.setattr(running, "SIMULATION", {"episodes": 3, "steps": 200})
+    name = "LostSales-v0:zipkin_poisson_p19_l10"
+    (run,) = score_suite(learn, name, track="lost_sales").results
+    assert run.steps == 1 + len(taken) > 200
+
+
+@pytest.mark.parametrize(
+    ("name", "track"),
+    [("LostSales-v0", None), ("LostSales-v0:zipkin_poisson_p19_l10", "lost_sales")],
+)
+def test_a_learners_time_limit_does_not_shorten_its_scoring(name, track, monkeypatch):
+    def learn(env, seed):
+        limits.append(env.unwrapped.time_limit)
+        rng = np.random.default_rng(0)
+        return lambda seen: int(rng.integers(4, 6))
+
+    limits = []
+    monkeypatch.setattr(running, "SIMULATION", {"episodes": 20, "steps": 500})
+    usual, short = (
+        score_suite(learn, name, seeds=[0], track=track, time_limit=limit).results[0]
+        for limit in (None, 3)
+    )
+    assert limits[1] == 3 and short.value == usual.value
 
 
 def test_runs_that_share_their_demands_are_named():
