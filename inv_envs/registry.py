@@ -275,8 +275,9 @@ def _register_with_gymnasium(env_id: str, **keywords: Any) -> None:
     try:
         gym.register(
             env_id,
-            entry_point="inv_envs._envs.env:InventoryEnv",
-            vector_entry_point="inv_envs._envs.vector:make_vector_env",
+            # Released paths, which always import: a spec is stored, as with a Minari data set.
+            entry_point="inv_envs.env:InventoryEnv",
+            vector_entry_point="inv_envs.vector:make_vector_env",
             kwargs=keywords,
             # The env enforces the order itself, and each wrapper would slow every step.
             order_enforce=False,

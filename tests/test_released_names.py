@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 
 from inv_envs.moved import MOVED
@@ -123,3 +124,11 @@ assert "matplotlib" not in sys.modules and "baselines" not in sys.modules
 assert exact.tables.read_table is exact.read_table and inv_envs.batch.Batch
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_stored_spec_names_no_private_path():
+    for spec in gym.registry.values():
+        if str(spec.entry_point).startswith("inv_envs"):
+            assert "._" not in f"{spec.entry_point} {spec.vector_entry_point}"
+    stored = gym.make("LostSales-v0", lead_time=1).spec.to_json()
+    assert gym.make(gym.envs.registration.EnvSpec.from_json(stored)).unwrapped.model.lead_time == 1

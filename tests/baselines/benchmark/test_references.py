@@ -24,6 +24,18 @@ def test_every_stored_run_is_a_published_job_under_todays_recipe(track):
     assert sum(publish.is_done(job, stored) for job in jobs) == held
 
 
+@pytest.mark.parametrize("track", TRACKS)
+def test_every_track_ranks_all_its_agents_and_a_standard_one(track):
+    assert set(baselines.reference(track)) == {*TRACKS[track].agents, "plain_ppo"}
+
+
+@pytest.mark.parametrize("track", ["sample", "scale"])
+def test_each_curve_ends_at_its_runs_gap(track):
+    for score in baselines.reference(track).values():
+        for run in score.results:
+            assert len(run.curve) > 2 and run.curve[-1][3] == pytest.approx(run.gap, rel=1e-4)
+
+
 @pytest.mark.parametrize("track", ["core", "sample"])
 def test_the_stored_optima_are_todays(track):
     for run in baselines.reference(track)["ppo"].results:
