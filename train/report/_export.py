@@ -18,13 +18,18 @@ from train.report import _figures, _latex, tables
 from train.report._labels import HEURISTICS, READS, estimated, labelled, median_gap
 from train.report.leaderboard import Collection, rank
 
+_SCORE = (
+    "A score is the geometric mean of the gaps, each clipped to between 0.001% and 100%. Its "
+    "interval is a bootstrap over the seeds."
+)
+
 _CAPTIONS = {
     "curves": (
         "Median gaps against env steps. A band spans the seeds, and the intervals of any "
         "estimates. An agent with no curve has only its final point."
     ),
-    "profile": "The performance profile.",
-    "intervals": "The scores, with their 95% intervals.",
+    "profile": "The performance profile. A failed run is within no gap.",
+    "intervals": "The scores.",
     "stages": "The gap against the number of stages. A bar spans the intervals of the runs.",
 }
 
@@ -89,7 +94,7 @@ def _contents(ranking: Ranking, is_ranked: bool) -> Iterator[tuple[str, Any, str
         table = tables.of_ranking(summary)
         table = tables.Table(table.columns[:-1], [row[:-1] for row in table.rows], table.title)
         yield "ranking.csv", _ranking_rows(summary), ""
-        yield "ranking.tex", _latex.tabular(table), f"{table.title}."
+        yield "ranking.tex", _latex.tabular(table), f"{table.title}. {_SCORE}"
         figures |= {name: getattr(_figures, name)(ranking) for name in list(_CAPTIONS)[1:]}
     table = _gaps_table(ranking)
     yield "gaps.csv", _gap_rows(ranking), ""
@@ -102,7 +107,8 @@ def _contents(ranking: Ranking, is_ranked: bool) -> Iterator[tuple[str, Any, str
 def _ranking_rows(summary: dict[str, Any]) -> Iterator[list[Any]]:
     """Gaps are fractions here, with every digit."""
     names = ["place", "agent", "algorithm", "reference", "whole", "runs", "failed", "estimated"]
-    yield [*names, "score", "low", "high", "beaten_by", "chance", "chance_low", "chance_high"]
+    chances = ["compared_with", "chance_it_does_better", "chance_low", "chance_high"]
+    yield [*names, "score", "low", "high", *chances]
     for agent in summary["agents"]:
         row = [*(agent[name] for name in names), agent["score"], *agent["interval"]]
         beats = agent["beats"]

@@ -10,11 +10,11 @@ import inv_envs
 from baselines._results import Result
 from baselines.benchmark._fairness import best_heuristics, heuristic_score
 from baselines.benchmark.references import Ranking, Standing
-from baselines.benchmark.scores import LEAST_GAP, MOST_GAP
+from baselines.benchmark.scores import LEAST_GAP
 from baselines.benchmark.tracks import TRACKS
 from inv_envs.arrays import Floats
 from train.report._labels import HEURISTICS, READS, labelled
-from train.report.charts import _colours
+from train.report.charts import _colours, _thresholds
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +25,7 @@ _HEURISTIC: dict[str, Any] = {"color": "#66727f", "ls": "--", "lw": 1}
 
 def curves(ranking: Ranking) -> "Figure":
     """For each instance, each agent's median gap against its steps, in a band over its seeds."""
-    columns = min(len(ranking.instances), 3)
+    columns = 4 if len(ranking.instances) > 18 else min(len(ranking.instances), 3)
     rows = math.ceil(len(ranking.instances) / columns)
     figure = _figure((3.0 if columns == 1 else 1.45 * rows + 0.6) + 0.1 * len(ranking.standings))
     heuristics, lines = best_heuristics(ranking.track), {}
@@ -38,17 +38,19 @@ def curves(ranking: Ranking) -> "Figure":
                 axes.fill_between(steps, low, high, color=style["color"], alpha=0.18, lw=0)
                 axes.vlines(steps[-1], low[-1], high[-1], color=style["color"], lw=0.8)
                 ends.append(steps[-1])
-        if (gap := heuristics.get(instance, {}).get("gap", 0)) > LEAST_GAP:
-            lines[f"{HEURISTICS} ({READS})"] = axes.axhline(gap, **_HEURISTIC)
-        if ends and max(ends) > 20 * min(ends) > 0:
+        if instance in heuristics:
+            lines[f"{HEURISTICS} ({READS})"] = _draw_heuristic(axes, heuristics[instance]["gap"])
+        if ends and max(ends) > 10 * min(ends) > 0:
             axes.set_xscale("log")
+            axes.set_xlim(left=min(axes.get_xlim()[0], min(ends) / 10))
         else:
             axes.set_xlim(0, 1.05 * max([*ends, 1]))
             axes.locator_params("x", nbins=4)
         axes.xaxis.set_major_formatter(lambda steps, _: _brief(steps))
         _dress(axes, "y")
         title = str(instance).replace(":", "\n") if columns > 1 else str(instance)
-        axes.set_title(title, loc="left", fontsize=8, parse_math=False)
+        size = min(8, 600 / columns / max(map(len, title.splitlines())))
+        axes.set_title(title, loc="left", fontsize=size, parse_math=False)
         axes.set_ylabel(_kind(ranking) if (place - 1) % columns == 0 else "")
         axes.set_xlabel("env steps" if place > len(ranking.instances) - columns else "")
     return _with_legend(figure, lines)
@@ -59,9 +61,7 @@ def profile(ranking: Ranking) -> "Figure":
     figure, lines = _figure(3.2), {}
     axes = figure.subplots()
     for standing, name, style in _styled(ranking):
-        gaps = np.unique(
-            np.concatenate([[LEAST_GAP, MOST_GAP], *standing.runs.clipped_gaps.values()])
-        )
+        gaps = _thresholds(standing.runs)
         (lines[name],) = axes.step(gaps, standing.runs.profile(gaps), where="post", **style)
     axes.set(xlabel=_kind(ranking), ylabel="share of runs within this gap", ylim=(-0.02, 1.02))
     axes.yaxis.set_major_formatter("{x:.0%}")
@@ -81,7 +81,9 @@ def intervals(ranking: Ranking) -> "Figure":
         lines[f"{HEURISTICS} ({READS})"] = axes.axvline(best["score"], **_HEURISTIC)
     axes.set_yticks(range(len(names)), names, parse_math=False)
     axes.set_ylim(len(names) - 0.5, -0.5)
-    axes.set_xlabel(f"geometric mean of the {_kind(ranking)}s, with its 95% interval")
+    is_known = any(not math.isnan(each.runs.interval.low) for each in ranking.standings)
+    spread = "with its 95% interval" if is_known else "on one seed, which gives no interval"
+    axes.set_xlabel(f"geometric mean of the {_kind(ranking)}s, {spread}")
     _dress(axes, "x")
     return _with_legend(figure, lines)
 
@@ -112,6 +114,16 @@ def stages(ranking: Ranking) -> "Figure | None":
     axes.set(xlabel="stages", ylabel="median estimated gap")
     _dress(axes, "y")
     return _with_legend(figure, lines)
+
+
+def _draw_heuristic(axes: Any, gap: float) -> Any:
+    """A level line. A gap too small for the scale is said in words, at the foot of the panel."""
+    if gap > LEAST_GAP:
+        return axes.axhline(gap, **_HEURISTIC)
+    axes.margins(y=0.18)
+    words = f"best heuristic: under {LEAST_GAP:.3%}"
+    axes.text(0.03, 0.03, words, transform=axes.transAxes, fontsize=6, color=_HEURISTIC["color"])
+    return axes.plot([], [], **_HEURISTIC)[0]
 
 
 def _band(runs: list[Result]) -> Floats:
@@ -170,7 +182,8 @@ def _dress(axes: Any, gap_axis: str) -> None:
     low, high = axis.get_view_interval()
     if high < 5 * low:  # too narrow to hold two ticks
         axis.set_view_interval(low / 2, high * 2)
-    axis.set_major_locator(ticker.LogLocator(subs=(1,) if high > 50 * low else (1, 2, 5)))
+    subs = (1,) if high > 100 * low else (1, 3) if high > 20 * low else (1, 2, 5)
+    axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=9))
     axis.set_major_formatter(lambda gap, _: f"{100 * gap:,.10g}%")
     axis.set_minor_formatter(ticker.NullFormatter())
     axis.grid(color=panels.RULE, lw=0.5)

@@ -8,11 +8,12 @@ import numpy as np
 
 from baselines.benchmark._fairness import heuristic_score
 from baselines.benchmark.references import Ranking
-from baselines.benchmark.scores import LEAST_GAP, MOST_GAP
+from baselines.benchmark.scores import LEAST_GAP, MOST_GAP, SuiteScore
 from baselines.benchmark.tracks import TRACKS
+from inv_envs.arrays import Floats
 from train.report._labels import HEURISTICS, READS, algorithm_of
 
-_REFERENCES = ("#1f6fb2", "#2a9d78", "#8061b5", "#8c6a4f", "#6b7785")
+_REFERENCES = ("#1f6fb2", "#1b2f5e", "#2a9d78", "#8061b5", "#8c6a4f", "#6b7785")
 _OWN = ("#e4772b", "#c8423f", "#d069a9", "#b59a00", "#1f2933")
 
 _BAR_WIDTH = 300
@@ -28,7 +29,7 @@ def chart(ranking: Ranking) -> dict[str, Any]:
     for (name, runs, is_reference), colour in zip(
         ranking.standings, _colours(ranking), strict=True
     ):
-        gaps = np.unique(np.concatenate(list(runs.clipped_gaps.values())))
+        gaps = _thresholds(runs)
         corners = zip(gaps, _FLOOR - _HEIGHT * runs.profile(gaps), strict=True)
         steps = "".join(f"H{_across(gap, _PROFILE)}V{height:.1f}" for gap, height in corners)
         interval = runs.interval
@@ -80,9 +81,16 @@ def short_percent(fraction: float) -> str:
     return f"{100 * fraction:#.3g}".removesuffix(".") + "%"
 
 
+def _thresholds(runs: SuiteScore) -> Floats:
+    """The corners of a profile. It ends just short of the clipped gaps, which may be any size."""
+    gaps = np.concatenate([[LEAST_GAP, MOST_GAP], *runs.clipped_gaps.values()])
+    return np.unique(np.minimum(gaps, np.nextafter(MOST_GAP, 0)))
+
+
 def _colours(ranking: Ranking) -> list[str]:
-    """Each standing's colour. A reference has the same one in every ranking of its track."""
-    references, own = TRACKS[ranking.track].agents, itertools.cycle(_OWN)
+    """Each standing's colour. A reference has the same one on every track."""
+    references = list(dict.fromkeys(name for track in TRACKS.values() for name in track.agents))
+    own = itertools.cycle(_OWN)
     return [
         _REFERENCES[references.index(name) % len(_REFERENCES)] if is_reference else next(own)
         for name, _, is_reference in ranking.standings

@@ -11,8 +11,8 @@ import baselines
 from baselines import Result
 from baselines.benchmark import references
 from train.cli import main
-from train.report import leaderboard, render, tables
-from train.report.charts import short_percent
+from train.report import _figures, leaderboard, render, tables
+from train.report.charts import chart, short_percent
 
 RUN = Path(__file__).parents[2] / "samples" / "run-v1"
 
@@ -120,3 +120,29 @@ def test_the_export_marks_estimates_and_keeps_names_as_text(exported):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_export_compiles(exported):
     subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd=exported[1], check=True)
+
+
+def test_a_profile_does_not_count_a_gap_of_over_100_percent_as_within_it():
+    (ranking,) = references.rankings("sample")
+    lines = _figures.profile(ranking).axes[0].lines
+    shares = [
+        sum(run.gap < 1 for run in runs.results) / len(runs.results)
+        for _, runs, _ in ranking.standings
+    ]
+    assert [line.get_ydata()[-1] for line in lines] == pytest.approx(shares) and min(shares) < 0.6
+
+
+def test_every_panel_shows_its_heuristic_and_at_least_two_ticks():
+    for track in ("sample", "lost_sales"):
+        (ranking,) = references.rankings(track)
+        for axes in _figures.curves(ranking).axes:
+            low, high = axes.get_ylim()
+            assert sum(low <= tick <= high for tick in axes.get_yticks()) >= 2
+            is_drawn = [len(line.get_ydata()) > 0 for line in axes.lines if line.get_ls() == "--"]
+            assert is_drawn == [not axes.texts]
+
+
+def test_a_reference_has_its_own_colour_on_every_track():
+    charts = [chart(*references.rankings(track)) for track in baselines.TRACKS]
+    pairs = {(line["name"], line["colour"]) for each in charts for line in each["lines"]}
+    assert len(pairs) == len(dict(pairs)) == len(set(dict(pairs).values()))
