@@ -60,9 +60,9 @@ def warn_of_shared_streams(results: Iterable[Result]) -> None:
     for agent, (first, second) in sharing.items():
         warnings.warn(
             f"The runs of {agent} on seeds {first} and {second} met mostly the same demands, so "
-            "they are not independent and their interval is too narrow. After reset(seed=seed), "
-            "copy i of a vector env has the stream seed + i. Give your envs a drawn seed instead: "
-            "int(np.random.default_rng(seed).integers(2**31)).",
+            "they are not independent and their interval is too narrow. Copy i of a vector env "
+            "gets the stream seed + i, from its reset or from your library. Begin your learner "
+            "with seed = int(np.random.default_rng(seed).integers(2**31)).",
             stacklevel=2,
         )
 

@@ -97,7 +97,7 @@ def benchmark(
         else:
             changes = encoding | changes
         jobs = sweep.plan(chosen, algos or (), seeds or (), changes, track, own)
-        output.say(f"{len(jobs)} runs, saved in {out} as they finish, with any logs", "bold")
+        output.say(f"Runs: {len(jobs)}, each saved in {out} as it ends, with any log", "bold")
         outcomes = []
         for outcome in sweep.sweep(jobs, out, workers, scheduler):
             outcomes.append(outcome)
