@@ -21,6 +21,9 @@ RUNS = 30
 CAP = 240
 SLIP = 0.002
 
+FIRST_SEED = 10_000
+"""The interval was designed on lower seeds, so those would flatter it."""
+
 
 class Row(NamedTuple):
     """One policy's gap, the runs whose interval held it, and `simulate`'s variance over ours."""
@@ -57,10 +60,10 @@ def policies(env_id: str) -> Iterator[tuple[str, exact.Policy]]:
 
 
 def measure(env_id: str, policy: exact.Policy, runs: int) -> Row:
-    """Compare estimates from seeds 0, 1, ... with the exact score."""
+    """Compare estimates from successive seeds with the exact score."""
     score = exact.evaluate(env_id, policy)
     gaps, held, held_when_capped = [], 0, 0
-    for seed in range(runs):
+    for seed in range(FIRST_SEED, FIRST_SEED + runs):
         found = exact.estimate_gap(env_id, policy, seed=seed)
         capped = exact.estimate_gap(env_id, policy, seed=seed, decisions=CAP)
         gaps.append(found.gap)

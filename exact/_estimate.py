@@ -67,7 +67,7 @@ def estimate_gap(
 ) -> GapEstimate:
     """Estimate any agent's gap, by pricing each of its decisions against the optimum.
 
-    A decision loses V*(s) - Q*(s, a), and the expected sum of the losses is the regret. The luck
+    A decision loses `V*(s) - Q*(s, a)`, and the expected sum of the losses is the regret. The luck
     of the demand is not in them, so this needs far fewer episodes than `simulate`.
 
     >>> found = estimate_gap("TwoMarket-v0", lambda obs: [12, 5], decisions=240)

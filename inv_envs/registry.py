@@ -214,7 +214,7 @@ def pack_model(model: AnyModel) -> dict[str, Any] | None:
 
 
 def unpack_model(packed: Mapping[str, Any]) -> type[Model]:
-    """The class that `pack_model` packed. **This runs the stored code**, so trust its origin.
+    """The class that `pack_model` packed. This runs the stored code, so trust its origin.
 
     The class gets its id again, unless another model has that id in this process.
 

@@ -36,8 +36,8 @@ class Optimum:
         error_bound: A proven bound on the error of `value`, with an allowance for rounding. It is
             0 for a direct recursion, which stops nothing short and is exact but for rounding.
         losses: From non-terminal states and an action in each, one per row, to what the action
-            gives up against the best one: V* - Q*, in money. Without it, Q* is summed over the
-            noise from `values`.
+            gives up against the best one: `V* - Q*`, in money. Without it, `Q*` is summed over
+            the noise from `values`.
         stages: For a supply chain whose losses split by stage.
     """
 
