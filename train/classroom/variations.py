@@ -1,15 +1,18 @@
 """A different but comparable instance for each student, derived from the keywords' checks."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 import exact
+from exact.bounds import PolicyBoundWarning
 from inv_envs import InputError, InvEnvsError, Model
 from inv_envs._model.varying import checks_of, hashed_draw, is_amount, quietly_changed, rounded
 from inv_envs.checks import Integer, Number, Quantity
+from inv_envs.distributions import KINDS
 from inv_envs.errors import unknown
 from train.classroom._relative import baseline_regret
 
@@ -116,13 +119,22 @@ class Variations:
         if isinstance(value, list):
             return [self._scaled(name, entry, factor) for entry in value]
         if isinstance(value, dict):
-            return {k: rounded(v * factor) if k in _LAW_SIZES else v for k, v in value.items()}
+            return _scaled_law(value, factor)
         if value is None or not isinstance(check, Number):
             return value
         if isinstance(check, Integer | Quantity):
             step = getattr(self._model, "unit", 1) if isinstance(check, Quantity) else 1
             return rounded(round(value * factor / step) * step, digits=12)
         return rounded(value * factor)
+
+
+def _scaled_law(law: dict[str, Any], factor: float) -> dict[str, Any]:
+    """A law of another size. An entry that must be a whole number stays one."""
+    scaled = dict(law)
+    for name in law.keys() & _LAW_SIZES:
+        is_whole = isinstance(KINDS[law["kind"]].checks[name], Integer)
+        scaled[name] = (round if is_whole else rounded)(law[name] * factor)
+    return scaled
 
 
 def difficulty(model: Model) -> float:
@@ -132,4 +144,5 @@ def difficulty(model: Model) -> float:
     actions, which = np.unique(visits.actions, axis=0, return_inverse=True)
     commonest = actions[np.bincount(which.ravel(), visits.weights).argmax()]
     always = exact.Policy(best.encoding, lambda s: np.tile(commonest, (len(s), 1)), "constant")
-    return exact.evaluate(model, always).gap
+    with warnings.catch_warnings(action="ignore", category=PolicyBoundWarning):  # not the teacher's
+        return exact.evaluate(model, always).gap

@@ -50,6 +50,16 @@ def test_a_quantity_stays_on_the_lattice_until_its_values_run_out():
         variations.draw("d")
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("env_id", ["LostSales-v0", "DualSourcing-v0"])
+def test_a_law_of_whole_numbers_is_scaled_to_whole_numbers(env_id):
+    model = make_model(
+        env_id, lead_time=2, demand={"kind": "discrete_uniform", "low": 1, "high": 5}
+    )
+    highs = {own.demand.high for own in drawn(model, "abcdefgh")}
+    assert {4, 5} <= highs <= {4, 5, 6}
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
