@@ -1,8 +1,7 @@
 """python -m baselines.benchmark.publish [TRACK[:AGENT[:SEED[:ENV_ID[:PRESET]]]] ...] [options]
 
 Makes the reference runs that the package's files lack, and saves each as it ends, so it can be
-stopped and run again. A stored run whose recipe has since changed is made again. So is one that
-lacks its curve, and its score must then come out the same.
+stopped and run again. A stored run whose recipe has since changed is made again.
 
 Each part of a choice may list several names, or use a star: 'scale:ppo,ppo_long:0:*:stages_*'.
 """
@@ -61,22 +60,13 @@ def jobs_of(track: str) -> list[Job]:
 
 def is_done(job: Job, scores: Mapping[str, SuiteScore]) -> bool:
     """Whether a job has failed, or has a result under today's recipe."""
-    failures = scores.get(job.algo, SuiteScore()).failures
-    return _current(job, scores) is not None or (job.instance, job.seed) in failures
-
-
-def _current(job: Job, scores: Mapping[str, SuiteScore]) -> Result | None:
-    """The job's result under today's recipe. The number of points on its curve is no matter."""
-    wanted = job.stored_recipe
-    for run in scores.get(job.algo, SuiteScore()).on([job.instance]).results:
-        names = run.recipe.keys() - {"evaluations"}
-        if run.seed == job.seed and all(run.recipe[name] == wanted.get(name) for name in names):
-            return run
-    return None
-
-
-def _needs_curve(job: Job) -> bool:
-    return job.track in _WITH_CURVES and job.algo not in ABLATION
+    runs, wanted = scores.get(job.algo, SuiteScore()).on([job.instance]), job.stored_recipe
+    recipes = [run.recipe for run in runs.results if run.seed == job.seed]
+    is_current = any(
+        all(recipe[name] == wanted.get(name) for name in recipe.keys() - {"evaluations"})
+        for recipe in recipes  # the number of points on a curve is no matter
+    )
+    return is_current or (job.instance, job.seed) in runs.failures
 
 
 def store(job: Job, run: Result | str, folder: Path) -> None:
@@ -96,8 +86,9 @@ def store(job: Job, run: Result | str, folder: Path) -> None:
 
 def perform(job: Job, *, heuristics: bool | None = None) -> Result | str:
     """A job's result, or its error in one line. One run of each instance scores the heuristics."""
+    has_curve = job.track in _WITH_CURVES and job.algo not in ABLATION
     try:
-        result, _ = job.perform(brief=True, curve=_needs_curve(job))
+        result, _ = job.perform(brief=True, curve=has_curve)
     except Exception as error:
         return explain(error)
     if heuristics is None:
@@ -117,30 +108,19 @@ def _news(run: Result) -> str:
     return f"{figure} in {run.cpu_seconds:.0f} s"
 
 
-def _missing(
-    choices: Sequence[str], folder: Path, again: bool
-) -> Iterator[tuple[Job, Result | None]]:
-    """Each chosen job that is still to do, with the stored result that it must repeat, if any."""
+def _missing(choices: Sequence[str], folder: Path, again: bool) -> Iterator[Job]:
     stored = functools.cache(lambda track: references.read(folder / f"{track}.json", track))
     for choice in choices or TRACKS:
         track, *parts = choice.split(":")
         jobs = [job for job in jobs_of(track) if _is_chosen(job, parts)]
         if not jobs:
             sys.exit(f"{choice} names no reference run. Is its agent's recipe in recipes.toml?")
-        for job in jobs:
-            if again or not is_done(job, stored(track)):
-                yield job, None
-            elif (held := _current(job, stored(track))) and _needs_curve(job) and not held.curve:
-                yield job, held
+        yield from (job for job in jobs if again or not is_done(job, stored(track)))
 
 
 def _is_chosen(job: Job, parts: list[str]) -> bool:
     pairs = zip((job.algo, str(job.seed), *job.instance), parts, strict=False)
     return all(any(fnmatchcase(name, each) for each in part.split(",")) for name, part in pairs)
-
-
-def _has_moved(held: Result, run: Result | str) -> bool:
-    return isinstance(run, str) or not math.isclose(run.gap, held.gap, rel_tol=1e-6, abs_tol=1e-9)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -151,34 +131,25 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--again", action="store_true", help="Replace the stored runs too.")
     parser.add_argument("--list", action="store_true", help="Only name the runs to make.")
     given = parser.parse_args(arguments)
-    todo = {
-        job.file_name: (job, held)
-        for job, held in _missing(given.choices, given.folder, given.again)
-    }
+    todo = {job.file_name: job for job in _missing(given.choices, given.folder, given.again)}
     print(f"{len(todo)} runs to make", *(todo if given.list else ()), sep="\n", flush=True)
     if given.list:
         return
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", INV_ENVS_PROGRESS="0")
     # A worker takes many runs, so that it imports torch and solves each instance only once.
     pool = futures.ProcessPoolExecutor(given.workers, multiprocessing.get_context("spawn"))
-    running, moved = {}, 0
+    running = {}
     try:
-        for job, held in todo.values():
+        for job in todo.values():
             known = references.heuristics(job.track or "core", job.instance, given.folder)
-            running[pool.submit(perform, job, heuristics=not known)] = job, held
+            running[pool.submit(perform, job, heuristics=not known)] = job
         for count, future in enumerate(futures.as_completed(running), 1):
-            (job, held), run = running[future], future.result()
+            job, run = running[future], future.result()
+            store(job, run, given.folder)
             news = run if isinstance(run, str) else _news(run)
-            if held and _has_moved(held, run):
-                news += f", but the stored gap is {held.gap:.3%}: MOVED, so not saved"
-                moved += 1
-            else:
-                store(job, run, given.folder)
             print(f"[{count}/{len(todo)}] {job.track}: {job}: {news}", flush=True)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-    if moved:
-        sys.exit(f"{moved} runs did not repeat their stored scores. --again would replace them.")
 
 
 if __name__ == "__main__":

@@ -94,14 +94,18 @@ def test_version_3_results_and_version_2_references_open_whole(tmp_path):
     assert Result.read(tmp_path / "run.json").estimate["high"] == math.inf
 
 
-def test_a_run_that_is_made_again_for_its_curve_must_repeat_its_score(tmp_path, monkeypatch):
+def test_a_missing_run_is_made_with_its_curve_and_the_others_stay(tmp_path, monkeypatch):
     monkeypatch.setattr(publish.futures, "ProcessPoolExecutor", lambda *_: ThreadPoolExecutor(1))
     monkeypatch.setattr(publish.os, "environ", {})
     runs = baselines.reference("sample")["q_learning"].on([Instance("TwoMarket-v0")]).results
-    first, second = (dataclasses.replace(run, curve=[]) for run in runs[:2])
-    wrong = dataclasses.replace(second, gap=0.5)
-    references.write(tmp_path / "sample.json", {"q_learning": baselines.SuiteScore([first, wrong])})
-    with pytest.raises(SystemExit, match="1 runs did not repeat"):
-        publish.main(["sample:q_*:0,1:TwoMarket-v0", f"--folder={tmp_path}"])
-    new, kept = references.read(tmp_path / "sample.json", "sample")["q_learning"].results
-    assert new.curve[-1][3] == pytest.approx(first.gap, 1e-5) and kept == wrong
+    held = dataclasses.replace(runs[0], gap=0.5)
+    references.write(tmp_path / "sample.json", {"q_learning": baselines.SuiteScore([held])})
+    publish.main(["sample:q_*:0,1:TwoMarket-v0", f"--folder={tmp_path}"])
+    kept, new = references.read(tmp_path / "sample.json", "sample")["q_learning"].results
+    assert new.curve[-1][3] == pytest.approx(runs[1].gap, 1e-5) and kept == held
+
+
+def test_the_scores_of_sample_are_those_that_were_released():
+    released = {"ppo": 0.618, "plain_ppo": 2.26, "dqn": 7.49, "sac": 9.89, "q_learning": 40.8}
+    scores = baselines.reference("sample")
+    assert {name: float(f"{100 * each.score:.3g}") for name, each in scores.items()} == released
