@@ -131,8 +131,9 @@ class Variations:
 def _scaled_law(law: dict[str, Any], factor: float) -> dict[str, Any]:
     """A law of another size. An entry that must be a whole number stays one."""
     scaled = dict(law)
+    kind = KINDS.get(law.get("kind", ""))  # None for a user's own dictionary
     for name in law.keys() & _LAW_SIZES:
-        is_whole = isinstance(KINDS[law["kind"]].checks[name], Integer)
+        is_whole = kind is not None and isinstance(kind.checks.get(name), Integer)
         scaled[name] = (round if is_whole else rounded)(law[name] * factor)
     return scaled
 

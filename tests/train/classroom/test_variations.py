@@ -1,7 +1,10 @@
+import dataclasses
+
 import pytest
 
 import exact
 from inv_envs import InputError, make_model
+from inv_envs.models.lost_sales import LostSales
 from tests.contract.cases import every_id
 from train.classroom.variations import Variations, difficulty
 
@@ -58,6 +61,16 @@ def test_a_law_of_whole_numbers_is_scaled_to_whole_numbers(env_id):
     )
     highs = {own.demand.high for own in drawn(model, "abcdefgh")}
     assert {4, 5} <= highs <= {4, 5, 6}
+
+
+def test_a_users_dictionary_that_is_no_law_does_not_stop_the_variations():
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Labelled(LostSales):
+        tariff: dict = dataclasses.field(default_factory=lambda: {"low": 1.0}, compare=False)
+
+    model = Labelled(lead_time=1)
+    (own,) = drawn(model, "a", vary=["holding_cost"])
+    assert own.tariff == model.tariff and own.holding_cost != model.holding_cost
 
 
 @pytest.mark.parametrize(
