@@ -24,7 +24,6 @@ from baselines.benchmark import references, sweep
 from baselines.benchmark.jobs import Job
 from baselines.benchmark.scores import SuiteScore
 from baselines.benchmark.tracks import TRACKS, track_named
-from baselines.recipes import algorithms
 from inv_envs._compiler.blame import explain
 
 ABLATION = {
@@ -48,8 +47,8 @@ _WITH_CURVES = ("sample", "scale")
 
 
 def jobs_of(track: str) -> list[Job]:
-    """Every reference run of a track, agent by agent. An agent with no recipe has none."""
-    agents = [agent for agent in track_named(track).agents if agent in algorithms(track)]
+    """Every reference run of a track, agent by agent."""
+    agents = track_named(track).agents
     jobs = [job for agent in agents for job in sweep.plan([], [agent], [], {}, track)]
     if track == "core":
         jobs += sweep.plan(sweep.COMPARED, sweep.RIVALS, [], {}, track)
@@ -114,7 +113,9 @@ def _missing(choices: Sequence[str], folder: Path, again: bool) -> Iterator[Job]
         track, *parts = choice.split(":")
         jobs = [job for job in jobs_of(track) if _is_chosen(job, parts)]
         if not jobs:
-            sys.exit(f"{choice} names no reference run. Is its agent's recipe in recipes.toml?")
+            sys.exit(
+                f"{choice} names no reference run. --list shows those to make; add --again for all."
+            )
         yield from (job for job in jobs if again or not is_done(job, stored(track)))
 
 

@@ -93,8 +93,9 @@ def run(
         known["streams"] = heapq.nsmallest(_FINGERPRINTS, prints)
 
     if not has_optimum:
-        known |= _simulated(make_env(), policy, meter.steps)
-        return Result.of(exact.model_of(make_env()), None, instance.preset, **known), None
+        env = make_env()
+        known |= _simulated(env, policy, meter.steps)
+        return Result.of(exact.model_of(env), None, instance.preset, **known), None
     scores, policy_steps = _within_budget(make_env, policy, rules, meter.steps)
     known["steps"] = meter.steps + policy_steps
     if points.rows:

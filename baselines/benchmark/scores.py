@@ -58,9 +58,13 @@ class SuiteScore:
 
         Where gaps are estimated, each end comes from that end of the gaps' own intervals.
         """
-        if not any(run.estimate for run in self.results):
+        if not self._is_estimated:
             return _bootstrap(list(self.clipped_gaps.values()), _geometric_mean)
         return Interval(self._at("low").interval.low, self._at("high").interval.high)
+
+    @property
+    def _is_estimated(self) -> bool:
+        return any(run.estimate for run in self.results)
 
     def _at(self, end: str) -> "SuiteScore":
         """The same runs, with each estimated gap at one end of its interval."""
@@ -153,7 +157,7 @@ class SuiteScore:
             spread = (
                 "an interval needs two seeds" if math.isnan(low) else f"{low:.3%} to {high:.3%}"
             )
-            kind = "estimated score" if any(run.estimate for run in self.results) else "score"
+            kind = "estimated score" if self._is_estimated else "score"
             lines.append(f"{kind} {self.score:.3%} ({spread})")
             if self.track and not self.is_whole:
                 lines[-1] += f", on part of the track {self.track}"

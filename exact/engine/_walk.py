@@ -119,7 +119,7 @@ class Table:
         self._leads_to.add(numbers)
         new = _newcomers(numbers, known)
         lengths = found.first[new + 1] - found.first[new]
-        kept = slice(None) if len(new) == len(numbers) else _runs(found.first[new], lengths)
+        kept = slice(None) if len(new) == len(numbers) else ranges(found.first[new], lengths)
         self._lengths.add(lengths)
         self._targets.add(self._walk.number(found.keys[kept], rows[kept] if len(rows) else rows))
         self._weights.add(found.weights[kept])
@@ -155,6 +155,6 @@ def _newcomers(numbers: Ints, known: int) -> Ints:
     return np.flatnonzero(records[1:] > records[:-1])
 
 
-def _runs(begins: Ints, lengths: Ints) -> Ints:
+def ranges(begins: Ints, lengths: Ints) -> Ints:
     """Ranges of these beginnings and lengths, end to end."""
     return np.repeat(begins - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())

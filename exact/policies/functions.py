@@ -11,6 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from exact.engine._rules import Lottery, NoRuleError, Rule, VaryingPolicyError
+from exact.engine._walk import ranges
 from exact.policies._batches import plain, row, shown, snapshot, stack
 from exact.policies._unwrapping import Unwrapped
 from exact.policies._views import EnvView
@@ -217,7 +218,7 @@ def _select(lottery: Lottery, owners: Ints) -> Lottery:
     begin, end = (np.searchsorted(lottery.owners, owners, side) for side in ("left", "right"))
     counts = end - begin
     renumbered = np.repeat(np.arange(len(owners)), counts)
-    rows = np.arange(len(renumbered)) + (end - np.cumsum(counts))[renumbered]
+    rows = ranges(begin, counts)
     return Lottery(renumbered, lottery.actions[rows], lottery.probs[rows])
 
 

@@ -265,9 +265,9 @@ def grade(
         if stored is None:
             output.say(f"Wrote {gradescope}.")
             return
-        content["to_look_at"] = to_look_at(stored)
-        if content["to_look_at"]:
-            output.table(["For you alone to look at; no mark was changed"], zip(to_look_at(stored)))
+        content["to_look_at"] = findings = to_look_at(stored)
+        if findings:
+            output.table(["For you alone to look at; no mark was changed"], zip(findings))
         output.say(f"\nThe gradebook, the feedback and debrief.html are in {out}.")
         if copy := stored.upload:
             output.say(

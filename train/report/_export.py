@@ -15,7 +15,14 @@ from baselines.benchmark.tracks import TRACKS
 from exact import pictures
 from inv_envs.files import check_free, write_atomic, write_csv
 from train.report import _figures, _latex, tables
-from train.report._labels import HEURISTICS, READS, estimated, labelled, median_gap
+from train.report._labels import (
+    HEURISTICS,
+    LABELLED_HEURISTICS,
+    READS,
+    estimated,
+    labelled,
+    median_gap,
+)
 from train.report.leaderboard import Collection, rank
 
 _SCORE = (
@@ -143,5 +150,5 @@ def _gaps_table(ranking: Ranking) -> tables.Table:
         medians = [median_gap(runs, instance) for _, runs, _ in ranking.standings]
         cells.append([str(instance), *medians, estimated(best["gap"], best) if best else ""])
     agents = [f">{labelled(name, runs.results)}" for name, runs, _ in ranking.standings]
-    columns = ["Instance", *agents, f">{HEURISTICS} ({READS})"]
+    columns = ["Instance", *agents, f">{LABELLED_HEURISTICS}"]
     return tables.Table(columns, cells, "Median gaps over the seeds.")

@@ -13,7 +13,7 @@ from baselines.benchmark.references import Ranking, Standing
 from baselines.benchmark.scores import LEAST_GAP
 from baselines.benchmark.tracks import TRACKS
 from inv_envs.arrays import Floats
-from train.report._labels import HEURISTICS, READS, labelled
+from train.report._labels import LABELLED_HEURISTICS, labelled
 from train.report.charts import _colours, _thresholds
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def curves(ranking: Ranking) -> "Figure":
                 axes.vlines(steps[-1], low[-1], high[-1], color=style["color"], lw=0.8)
                 ends.append(steps[-1])
         if instance in heuristics:
-            lines[f"{HEURISTICS} ({READS})"] = _draw_heuristic(axes, heuristics[instance]["gap"])
+            lines[LABELLED_HEURISTICS] = _draw_heuristic(axes, heuristics[instance]["gap"])
         if ends and max(ends) > 10 * min(ends) > 0:
             axes.set_xscale("log")
             axes.set_xlim(left=min(axes.get_xlim()[0], min(ends) / 10))
@@ -73,15 +73,16 @@ def intervals(ranking: Ranking) -> "Figure":
     """Each agent's score in its 95% interval, and the score of the best heuristics."""
     figure = _figure(1.1 + 0.3 * len(ranking.standings))
     axes, names, lines = figure.subplots(), [], {}
+    ends = [standing.runs.interval for standing in ranking.standings]
     for place, (standing, name, style) in enumerate(_styled(ranking)):
-        axes.hlines(place, *standing.runs.interval, color=style["color"], lw=9, alpha=0.4)
+        axes.hlines(place, *ends[place], color=style["color"], lw=9, alpha=0.4)
         axes.plot(standing.runs.score, place, "|", ms=13, mew=2, color=style["color"])
         names.append(name)
     if best := heuristic_score(ranking.track, ranking.instances):
-        lines[f"{HEURISTICS} ({READS})"] = axes.axvline(best["score"], **_HEURISTIC)
+        lines[LABELLED_HEURISTICS] = axes.axvline(best["score"], **_HEURISTIC)
     axes.set_yticks(range(len(names)), names, parse_math=False)
     axes.set_ylim(len(names) - 0.5, -0.5)
-    is_known = any(not math.isnan(each.runs.interval.low) for each in ranking.standings)
+    is_known = any(not math.isnan(low) for low, _ in ends)
     spread = "with its 95% interval" if is_known else "on one seed, which gives no interval"
     axes.set_xlabel(f"geometric mean of the {_kind(ranking)}s, {spread}")
     _dress(axes, "x")
@@ -108,7 +109,7 @@ def stages(ranking: Ranking) -> "Figure | None":
     known = best_heuristics(ranking.track)
     if all(chain in known for chain in chains):
         ends = [[known[chain][name] for name in ("low", "gap", "high")] for chain in chains]
-        draw(f"{HEURISTICS} ({READS})", ends, _HEURISTIC)
+        draw(LABELLED_HEURISTICS, ends, _HEURISTIC)
     axes.set_xscale("log", base=2)
     axes.set_xticks(sizes, map(str, sizes))
     axes.set(xlabel="stages", ylabel="median estimated gap")
@@ -154,9 +155,8 @@ def _styled(ranking: Ranking) -> Iterator[tuple[Standing, str, dict[str, Any]]]:
 
 
 def _kind(ranking: Ranking) -> str:
-    runs = (run for standing in ranking.standings for run in standing.runs.results)
-    is_estimated = TRACKS[ranking.track].estimated or any(run.estimate for run in runs)
-    return "estimated gap" if is_estimated else "gap"
+    has_estimates = any(standing.runs._is_estimated for standing in ranking.standings)
+    return "estimated gap" if TRACKS[ranking.track].estimated or has_estimates else "gap"
 
 
 def _brief(steps: float) -> str:

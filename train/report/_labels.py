@@ -11,6 +11,8 @@ from train.shared.formatting import percent
 HEURISTICS, READS = "best heuristics", "read the model"
 """The row for each instance's best heuristic, and what stands for its algorithm."""
 
+LABELLED_HEURISTICS = f"{HEURISTICS} ({READS})"
+
 
 def algorithm_of(runs: Iterable[Result]) -> str:
     return " or ".join(dict.fromkeys(run.algorithm for run in runs if run.algorithm))

@@ -37,7 +37,7 @@ def chart(ranking: Ranking) -> dict[str, Any]:
             {
                 "name": name,
                 "algorithm": algorithm_of(runs.results),
-                "is_estimated": any(run.estimate for run in runs.results),
+                "is_estimated": runs._is_estimated,
                 "is_reference": is_reference,
                 "colour": colour,
                 "runs": len(runs.results) + len(runs.failures),

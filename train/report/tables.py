@@ -92,7 +92,7 @@ def summary(ranking: Ranking) -> dict[str, Any]:
                 "place": place,
                 "agent": each.name,
                 "algorithm": algorithm_of(each.runs.results),
-                "estimated": any(run.estimate for run in each.runs.results),
+                "estimated": each.runs._is_estimated,
                 "reference": each.is_reference,
                 "whole": each.runs.is_whole,
                 "runs": len(each.runs.results) + len(each.runs.failures),
